@@ -1,0 +1,81 @@
+"""The passivity toolbox for python-control: checks, port-Hamiltonian forms and nearest passive models.
+
+Names are imported on first use, so that ``import phsys`` and ``phsys --help`` load no numerical library.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from . import examples, solvers
+    from .errors import ModelError, NotPassiveError, PhsysError, PhsysWarning, SolverError
+    from .inputs import state_limit
+    from .metrics import Frobenius
+    from .models import PHSystem, ScatteringPH, StateSpaceBR
+    from .models.functions import (
+        cayley_from_scattering,
+        cayley_to_scattering,
+        check_bounded_real,
+        check_positive_real,
+        is_bounded_real,
+        is_positive_real,
+        nearest_br,
+        nearest_pr,
+        to_ph,
+        to_sph,
+    )
+    from .plot import sigma_plot
+    from .results import BoundedRealReport, Correction, PositiveRealReport, Status
+
+__all__ = [
+    "BoundedRealReport",
+    "Correction",
+    "Frobenius",
+    "ModelError",
+    "NotPassiveError",
+    "PHSystem",
+    "PhsysError",
+    "PhsysWarning",
+    "PositiveRealReport",
+    "ScatteringPH",
+    "SolverError",
+    "StateSpaceBR",
+    "Status",
+    "cayley_from_scattering",
+    "cayley_to_scattering",
+    "check_bounded_real",
+    "check_positive_real",
+    "examples",
+    "is_bounded_real",
+    "is_positive_real",
+    "nearest_br",
+    "nearest_pr",
+    "sigma_plot",
+    "solvers",
+    "state_limit",
+    "to_ph",
+    "to_sph",
+]
+
+_SUBMODULES = ("examples", "solvers")
+#: Where the other names live, from the lightest module to the heaviest.
+_HOMES = ("errors", "results", "inputs", "metrics", "models", "models.functions", "plot")
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return importlib.import_module(f".{name}", __name__)
+    if name in __all__:
+        for home in _HOMES:
+            members = vars(importlib.import_module(f".{home}", __name__))
+            if name in members:
+                return globals().setdefault(name, members[name])
+    raise AttributeError(f"module 'phsys' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*__all__, *_SUBMODULES, "__version__"})

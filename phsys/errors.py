@@ -1,0 +1,47 @@
+"""The errors and the warning that phsys raises."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .results import Report
+
+
+class PhsysError(Exception):
+    """Base class of every error that phsys raises."""
+
+
+class ModelError(PhsysError, ValueError):
+    """A model, a file or an argument is not valid."""
+
+
+class NotPassiveError(PhsysError, ValueError):
+    """A port-Hamiltonian form was asked of a model that has none.
+
+    Parameters
+    ----------
+    message : str
+        The cause, and the next thing to try.
+    report : BoundedRealReport or PositiveRealReport
+        What the exact test found. It is kept as the attribute ``report``.
+    """
+
+    def __init__(self, message: str, report: Report) -> None:
+        super().__init__(message)
+        self.report = report
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self), self.report)
+
+
+class SolverError(PhsysError, RuntimeError):
+    """A solver failed, could not decide, or proposed something that the exact test refused."""
+
+
+class UnsupportedError(SolverError, ModelError):
+    """A solver or a metric does not apply to a model; either may be the thing to change."""
+
+
+class PhsysWarning(UserWarning):
+    """A result is valid, but probably not what was hoped for."""

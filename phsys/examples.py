@@ -1,0 +1,149 @@
+"""The paper's systems, and generators of others."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from . import inputs
+from .errors import ModelError
+from .models import PHSystem, StateSpaceBR
+from .numerics.factors import Factors
+from .numerics.supply import SCATTERING
+from .numerics.system import Array, norm, skew, sym
+
+__all__ = ["mass_spring_damper", "rlc_ladder", "small_system", "synthetic"]
+
+
+def small_system() -> StateSpaceBR:
+    """Return the paper's small example: two resonances, two ports, and a peak gain of 6.44.
+
+    The paper takes it from Boyd, Balakrishnan and Kabamba (1989).
+
+    Returns
+    -------
+    StateSpaceBR
+        A stable model with four states that is not bounded real.
+    """
+    A = np.kron(np.diag([-0.08, -0.7]), np.eye(2)) + np.kron(np.diag([0.83, 9]), [[0, 1], [-1, 0]])
+    B, C = np.zeros((4, 2)), np.zeros((2, 4))
+    B[::2], C[:, ::2] = [[1, 1], [1, -1]], [[0.4, 0.4], [0.6, 1]]
+    return StateSpaceBR(A, B, C, np.diag([0.3, -0.15]), name="small")
+
+
+def rlc_ladder(order: int = 200) -> PHSystem:
+    """Return the admittance of the paper's RLC ladder, which is due to Gugercin and Antoulas.
+
+    Every series resistor, inductor and capacitor has the value 0.1, and the shunts have 1 ohm. The
+    states are voltages and currents scaled so that Q is a multiple of the identity. The paper works
+    on ``rlc_ladder().cayley_to_scattering()``.
+
+    Parameters
+    ----------
+    order : int
+        The number of states, at least 2.
+
+    Returns
+    -------
+    PHSystem
+        A one-port.
+
+    Examples
+    --------
+    >>> import phsys
+    >>> round(phsys.examples.rlc_ladder(20).cayley_to_scattering().check_bounded_real().peak_gain, 3)
+    0.835
+    """
+    inputs.check_size("the ladder's A", (inputs.count(order, "order", least=2), order))
+    series, shunt, reactive = 0.1, 1.0, 0.1
+    divider = shunt / (series + shunt)
+    odd = np.arange(order) % 2 == 1
+    loss = np.where(odd, series * divider, divider / shunt)
+    loss[0], loss[-1] = 1 / series, shunt
+    link = np.diag(np.where(odd[:-1], divider, 1.0), -1)
+    source = np.eye(order, 1) / (series * reactive)
+    J, R, Q = (link - link.T) / reactive**2, np.diag(loss) / reactive**2, reactive * np.eye(order)
+    return PHSystem(J, R, Q, 0 * source, -source, 1 / series, name="ladder")
+
+
+def synthetic(n: int, m: int, noise: float = 0.0, seed: int | None = 0) -> StateSpaceBR:
+    """Return one of the paper's random scattering port-Hamiltonian systems.
+
+    Parameters
+    ----------
+    n, m : int
+        The numbers of states and of ports.
+    noise : float
+        The norm of the noise added to each factor. With 0 the model is bounded real; with noise it
+        is usually unstable.
+    seed : int, optional
+        The seed of `numpy.random.default_rng`.
+
+    Returns
+    -------
+    StateSpaceBR
+        The model.
+
+    Examples
+    --------
+    >>> import phsys
+    >>> [phsys.examples.synthetic(10, 5, noise).is_bounded_real() for noise in (0, 1)]
+    [True, False]
+    """
+    inputs.check_size("the model", (inputs.count(n, "n", least=2), inputs.count(m, "m")))
+    noise = inputs.number(noise, "noise")
+    draw = np.random.default_rng(seed).standard_normal
+
+    def unit(M: Array) -> Array:
+        return M / norm(M)
+
+    F, P, D = (unit(draw(shape)) for shape in ((n, m), (n, m), (m, m)))
+    J = unit(skew(draw((n, n))))
+    Q, R = (unit(root @ root.T) for root in draw((2, n, n)))
+    lift = max(0.1 - np.linalg.eigvalsh(Factors(J, R, Q, F, P, D).dissipation(SCATTERING))[0], 0.1)
+    R = R + lift / 2 * np.eye(n)
+    R, F, P, D = R / (1 + lift), F / (1 + lift), P / (1 + lift), D / (1 + lift)
+    F, P, D = (M + noise * unit(draw(M.shape)) for M in (F, P, D))
+    J, R, Q = (M + noise * unit(part(draw((n, n)))) for M, part in ((J, skew), (R, sym), (Q, sym)))
+    return StateSpaceBR(*Factors(J, R, Q, F, P, D).system(), name="synthetic")
+
+
+def mass_spring_damper(
+    masses: int = 3, ports: int = 1, mass: float = 4.0, stiffness: float = 4.0, damping: float = 1.0
+) -> PHSystem:
+    """Return a chain of masses joined by springs, from forces to the velocities where they act.
+
+    The last spring ends at a wall, and each mass has a damper to the ground. The states are, mass by
+    mass, its position and its momentum.
+
+    Parameters
+    ----------
+    masses : int
+        The length of the chain; the model has twice as many states.
+    ports : int
+        Forces act on this many masses, from the free end.
+    mass, stiffness, damping : float
+        The constants of each element. Without damping the chain is lossless.
+
+    Returns
+    -------
+    PHSystem
+        A strictly proper, collocated model.
+
+    Examples
+    --------
+    >>> import phsys
+    >>> phsys.examples.mass_spring_damper(5, damping=0).is_positive_real()
+    True
+    """
+    inputs.check_size("the chain's A", (2 * inputs.count(masses, "masses"),) * 2)
+    if inputs.count(ports, "ports") > masses:
+        raise ModelError(f"ports must be at most the number of masses, {masses}, not {ports}")
+    mass, stiffness = (
+        inputs.number(mass, "mass", strict=True),
+        inputs.number(stiffness, "stiffness", strict=True),
+    )
+    eye, position, momentum = np.eye(masses), np.diag([1, 0]), np.diag([0, 1])
+    stretch = eye - np.eye(masses, k=1)
+    Q = np.kron(stiffness * stretch.T @ stretch, position) + np.kron(eye / mass, momentum)
+    R = np.kron(inputs.number(damping, "damping") * eye, momentum)
+    return PHSystem(np.kron(eye, [[0, 1], [-1, 0]]), R, Q, np.kron(eye[:, :ports], [[0], [1]]), name="chain")

@@ -1,0 +1,157 @@
+"""Turning what users pass into checked arrays and numbers."""
+
+from __future__ import annotations
+
+import numbers
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from .errors import ModelError
+from .numerics.system import Array, System
+
+#: The exact test of 5000 states takes minutes and about 5 GB.
+DEFAULT_STATE_LIMIT = 5000
+
+_limit: ContextVar[int | None] = ContextVar("state_limit", default=None)
+
+
+@contextmanager
+def state_limit(states: int) -> Iterator[None]:
+    """Set the largest number of states that a model may have, within a ``with`` block.
+
+    The methods are dense: time grows as n^3 and memory as n^2. The limit is otherwise the
+    environment variable ``PHSYS_MAX_STATES``, or 5000.
+
+    Parameters
+    ----------
+    states : int
+        The limit. It also bounds the number of inputs and of outputs.
+
+    Examples
+    --------
+    >>> import phsys
+    >>> with phsys.state_limit(100):
+    ...     phsys.examples.rlc_ladder(200)
+    Traceback (most recent call last):
+    phsys.errors.ModelError: ... over the limit of 100 ...
+    """
+    token = _limit.set(count(states, "states"))
+    try:
+        yield
+    finally:
+        _limit.reset(token)
+
+
+def check_size(name: str, shape: Sequence[int]) -> None:
+    """Refuse a matrix that is too large for the dense methods."""
+    limit = _limit.get()
+    if limit is None:
+        setting = os.environ.get("PHSYS_MAX_STATES", str(DEFAULT_STATE_LIMIT))
+        if not setting.strip().isdecimal():
+            raise ModelError(f"PHSYS_MAX_STATES must be a whole number, not {setting!r}")
+        limit = int(setting)
+    if max(shape, default=0) > limit:
+        raise ModelError(
+            f"{name} is {_shape(shape)}, over the limit of {limit} states for dense methods; reduce the "
+            "model, or raise the limit with phsys.state_limit or the environment variable PHSYS_MAX_STATES"
+        )
+
+
+def check_sizes(**matrices: Any) -> None:
+    """Refuse large matrices, sparse ones too, before any of them is converted."""
+    for name, M in matrices.items():
+        check_size(name, getattr(M, "shape", (len(M),) if isinstance(M, list | tuple) else ()))
+
+
+def array(value: Any, name: str, allow_complex: bool = False) -> Array:
+    """Return a new array of finite floats."""
+    try:
+        given = value.toarray() if scipy.sparse.issparse(value) else np.asarray(value)
+        if given.dtype.kind not in "biufcO" or value is None:
+            raise TypeError
+        result = given.astype(complex if given.dtype.kind in "cO" or allow_complex else float, order="C")
+    except (TypeError, ValueError):
+        raise ModelError(f"{name} must be a rectangular array of numbers") from None
+    if not np.isfinite(result).all():
+        where = tuple(int(k) for k in np.argwhere(~np.isfinite(result))[0])
+        raise ModelError(f"{name} has a NaN or infinite entry" + (f" at {list(where)}" if where else ""))
+    if result.dtype.kind == "c" and not allow_complex:
+        if result.imag.any():
+            raise ModelError(f"{name} has complex entries; it must be real")
+        result = result.real.copy()
+    return result
+
+
+def matrix(value: Any, name: str, rows: int | None = None, columns: int | None = None) -> Array:
+    """Return a new real matrix. A vector is laid out to fit, and a scalar 0 fills a known shape."""
+    check_sizes(**{name: value})
+    M = array(value, name)
+    if M.ndim > 2:
+        raise ModelError(f"{name} must be a matrix, but has {M.ndim} dimensions")
+    if M.ndim == 0 and M == 0 and rows is not None and columns is not None:
+        return np.zeros((rows, columns))
+    if M.size == 0 and 0 in (rows, columns):
+        return np.zeros((rows or 0, columns or 0))
+    if M.ndim < 2:
+        upright = (rows == M.size and columns in (None, 1)) or (rows is None and columns == 1)
+        M = M.reshape((-1, 1) if upright else (1, -1))
+    if rows not in (None, M.shape[0]) or columns not in (None, M.shape[1]):
+        needs = [f"{k} {what}" for k, what in ((rows, "rows"), (columns, "columns")) if k is not None]
+        raise ModelError(f"{name} is {_shape(M.shape)}, but must have {' and '.join(needs)}")
+    return M
+
+
+def square(value: Any, name: str) -> Array:
+    """Return a new real square matrix, which may be empty."""
+    M = matrix(value, name)
+    if M.size == 0:
+        return np.zeros((0, 0))
+    if M.shape[0] != M.shape[1]:
+        raise ModelError(f"{name} is {_shape(M.shape)}, but must be square")
+    return M
+
+
+def system(A: Any, B: Any, C: Any, D: Any) -> System:
+    """Return four new real matrices of matching shapes."""
+    check_sizes(A=A, B=B, C=C, D=D)
+    A = square(A, "A")
+    p, m = (None, None) if len(A) else matrix(D, "D").shape
+    B, C = matrix(B, "B", len(A), m), matrix(C, "C", p, len(A))
+    D = matrix(D, "D", len(C), B.shape[1])
+    if D.size == 0:
+        raise ModelError(f"D is {_shape(D.shape)}: a model needs at least one input and one output")
+    return System(A, B, C, D)
+
+
+def number(value: Any, name: str, least: float = 0.0, below: float = np.inf, strict: bool = False) -> float:
+    """Return a float in ``[least, below)``; with `strict`, `least` itself is refused."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and least <= value < below) or (strict and value == least):
+        wanted = f"{'above' if strict else 'at least'} {least:g}" + (
+            f" and below {below:g}" * (below < np.inf)
+        )
+        raise ModelError(f"{name} must be a finite number {wanted}, not {value!r}")
+    return float(value)
+
+
+def count(value: Any, name: str, least: int = 1) -> int:
+    """Return a whole number."""
+    if not isinstance(value, numbers.Integral) or isinstance(value, bool) or int(value) < least:
+        raise ModelError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def choice(value: Any, name: str, options: Sequence[Any]) -> None:
+    """Refuse a value that is not one of the options."""
+    if not any(type(value) is type(option) and value == option for option in options):
+        raise ModelError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
+
+
+def _shape(shape: Sequence[int]) -> str:
+    return " x ".join(map(str, shape)) if len(shape) > 1 else f"{shape[0]} long"

@@ -1,0 +1,129 @@
+"""An immutable `control.StateSpace` that pickles and prints briefly."""
+
+from __future__ import annotations
+
+import numbers
+from typing import Any, Self
+
+import control
+import numpy as np
+
+from ..errors import ModelError
+from ..numerics.system import Array, System
+from ..results import Correction, Rows, as_html, as_text, read_only
+
+#: A summary names at most this many signals of a kind.
+LABELS_SHOWN = 6
+
+
+class FrozenStateSpace(control.StateSpace):
+    """A state-space model whose matrices, labels and sampling time never change."""
+
+    #: What `nearest_br` or `nearest_pr` did to produce this model; None on other models.
+    correction: Correction | None = None
+    #: A storage matrix to try first when a port-Hamiltonian form is asked for.
+    _storage: Array | None = None
+    _frozen = False
+
+    def _freeze(self, system: System, labels: dict[str, Any]) -> None:
+        """Finish construction from checked matrices and python-control's keywords."""
+        dt = labels.get("dt")
+        if dt is not None and not (isinstance(dt, numbers.Real) and 0 <= float(dt) < np.inf):
+            raise ModelError(f"dt must be None, True, 0 or a positive sampling time, not {dt!r}")
+        for kind, size in (
+            ("inputs", system.D.shape[1]),
+            ("outputs", len(system.D)),
+            ("states", len(system.A)),
+        ):
+            given = labels.get(kind)
+            if isinstance(given, list | tuple) and not size == len(given) == len(set(given)):
+                raise ModelError(f"{kind} must be {size} different labels, not {given!r}")
+        try:
+            super().__init__(*system, **{"remove_useless_states": False, **labels})
+        except ValueError as error:
+            raise ModelError(f"the name or the labels are not valid: {error}") from None
+        for name in "ABCD":
+            setattr(self, name, read_only(getattr(self, name)))
+        self._frozen = True
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # python-control keeps simulation state in private attributes, and reassigns an unchanged name.
+        if self._frozen and not name.startswith("_") and value is not getattr(self, name, self):
+            raise AttributeError(
+                f"{type(self).__name__} is immutable, so {name} cannot be set; build a new model, "
+                "for instance StateSpaceBR(model, name=..., inputs=...), or use control.ss(model)"
+            )
+        super().__setattr__(name, value)
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError(f"{type(self).__name__} is immutable, so {name} cannot be deleted")
+
+    @property
+    def _system(self) -> System:
+        return System(self.A, self.B, self.C, self.D)
+
+    @property
+    def _arguments(self) -> tuple[Array, ...]:
+        """The positional arguments of the constructor."""
+        return self._system
+
+    def _labels(self, suffix: str | None = None) -> dict[str, Any]:
+        """Return the keywords of the constructor; with a suffix, those for a model derived from this one."""
+        labels = labels_of(self)
+        if suffix is not None:
+            labels["name"] = None if self._generic_name_check() else f"{self.name}${suffix}"
+        return labels
+
+    def _remember(self, correction: Correction | None, storage: Array | None) -> Self:
+        object.__setattr__(self, "correction", correction)
+        self._storage = storage
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuild, (type(self), self._arguments, self._labels(), self.correction, self._storage)
+
+    def copy(self, name: str | None = None, use_prefix_suffix: bool = True) -> Self:
+        """Return an equal model under another name, as `control.InputOutputSystem.copy` does."""
+        if name is None and use_prefix_suffix:
+            name = self._name_or_default(self.name, prefix_suffix_name="duplicate")
+        labels = {**self._labels(), "name": name}
+        return _rebuild(type(self), self._arguments, labels, self.correction, self._storage)
+
+    def _table(self) -> tuple[str, Rows]:
+        sampling = "discrete" if self.dt is True else f"discrete, dt = {self.dt}"
+        rows = [
+            ("states", str(self.nstates)),
+            ("inputs", _listed(self.input_labels)),
+            ("outputs", _listed(self.output_labels)),
+            ("time", sampling if self.dt else "continuous"),
+        ]
+        if self.correction is not None:
+            rows.append(("correction", self.correction._table()[0]))
+        return f"{type(self).__name__} {self.name}", rows
+
+    def __str__(self) -> str:
+        return as_text(*self._table())
+
+    def __repr__(self) -> str:
+        return f"<{self._table()[0]}: {self.nstates} states, {self.ninputs} inputs, {self.noutputs} outputs>"
+
+    def _repr_html_(self) -> str:
+        return as_html(*self._table())
+
+    def _repr_markdown_(self) -> None:
+        return None
+
+
+def labels_of(sys: control.InputOutputSystem) -> dict[str, Any]:
+    """Return the name, signal labels and sampling time of a system, as keywords."""
+    signals = {"inputs": sys.input_labels, "outputs": sys.output_labels, "states": sys.state_labels or None}
+    return {"name": sys.name, **signals, "dt": sys.dt}
+
+
+def _rebuild(cls: Any, arguments: Any, labels: dict[str, Any], correction: Any, storage: Any) -> Any:
+    return cls(*arguments, **labels)._remember(correction, storage)
+
+
+def _listed(labels: list[str]) -> str:
+    more = f" and {len(labels) - LABELS_SHOWN} more" if len(labels) > LABELS_SHOWN else ""
+    return ", ".join(labels[:LABELS_SHOWN]) + more

@@ -1,0 +1,150 @@
+"""What the methods of the models do, once their docstrings are out of the way."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .. import inputs
+from ..errors import ModelError
+from ..metrics import Frobenius, Metric
+from ..numerics.cayley import cayley, from_discrete, scale_ports
+from ..numerics.factors import Factors
+from ..numerics.supply import Supply
+from ..numerics.system import Array, System
+from ..results import Correction, Report
+from ..solvers import checking
+from ..solvers.base import CheckSolver, NearestSolver, Problem
+from ..solvers.correcting import correct
+from ..solvers.monitor import Monitor, Progress
+from ..solvers.names import check_solver, nearest_solver
+from .frozen import FrozenStateSpace
+
+#: A discrete pole at -1 has no continuous image; all poles are then drawn inward by this much.
+CONTRACTION = 1e-7
+#: A discrete pole within this distance of the unit circle is on it, up to rounding.
+ON_CIRCLE = 1e-12
+
+
+def verdict(model: FrozenStateSpace, supply: Supply, solver: CheckSolver | str | None, tol: float) -> bool:
+    """Return whether a model is passive."""
+    if model.dt:
+        return report(model, supply, solver, tol).passive
+    return checking.decide(_ports(model, supply), supply, check_solver(solver), inputs.number(tol, "tol"))
+
+
+def report(model: FrozenStateSpace, supply: Supply, solver: CheckSolver | str | None, tol: float) -> Report:
+    """Return the report on a model, by way of the bilinear map if it is discrete."""
+    system, solver, tol = _ports(model, supply), check_solver(solver), inputs.number(tol, "tol")
+    if not model.dt:
+        return checking.check(system, supply, solver, tol)
+    image, contracted = continuous_image(system)
+    found = checking.check(image, supply, solver, tol)
+    per_sample = 2 / float(model.dt)
+    omega = per_sample * float(np.arctan(found.peak_omega))
+    found = replace(found, peak_omega=omega, bands=per_sample * np.arctan(found.bands))
+    if contracted:
+        inside = abs(np.linalg.eigvals(system.A)).max() <= 1 + ON_CIRCLE
+        found = replace(found, stable=False, passive=bool(found.passive and inside and supply.scale_free))
+    return found
+
+
+def continuous_image(system: System) -> tuple[System, bool]:
+    """Return the bilinear image of a discrete system, and whether a pole at -1 had to be drawn inward."""
+    at_nyquist = bool(abs(np.linalg.eigvals(system.A) + 1).min(initial=1) <= ON_CIRCLE)
+    if at_nyquist:
+        system = system._replace(A=system.A * (1 - CONTRACTION), B=system.B * (1 - CONTRACTION))
+    return from_discrete(system), at_nyquist
+
+
+def form(
+    model: FrozenStateSpace, supply: Supply, solver: CheckSolver | str | None, normalize: bool
+) -> tuple[Factors, dict[str, Any]]:
+    """Return the factors and the labels of a port-Hamiltonian form."""
+    _require_continuous(model, "a port-Hamiltonian form")
+    _require_square(model, "a port-Hamiltonian form")
+    known = model._storage if solver is None else None
+    factors = checking.find_form(model._system, supply, check_solver(solver), bool(normalize), known)
+    labels = model._labels()
+    labels["name"] = None if model._generic_name_check() else model.name
+    if normalize:
+        del labels["states"]
+    return factors, labels
+
+
+def nearest(
+    model: FrozenStateSpace,
+    supply: Supply,
+    solver: NearestSolver | str | None,
+    metric: Metric | None,
+    margin: float,
+    time_limit: float | None,
+    progress: bool | str,
+    callback: Callable[[Progress], Any] | None,
+) -> tuple[System, Correction, Array | None]:
+    """Return the matrices of the nearest passive model, the record, and a storage matrix if one is known."""
+    _require_continuous(model, "a correction")
+    solver, metric = nearest_solver(solver), Frobenius() if metric is None else metric
+    if not isinstance(metric, Metric):
+        raise ModelError(f"metric must be Frobenius(), H2() or Response(omega), not {metric!r}")
+    margin = inputs.number(margin, "margin", below=np.inf if supply.scale_free else 1.0)
+    if time_limit is not None and time_limit != np.inf:
+        time_limit = inputs.number(time_limit, "time_limit")
+    inputs.choice(progress, "progress", ("auto", True, False))
+    if callback is not None and not callable(callback):
+        raise ModelError(f"callback must be callable, not {callback!r}")
+    monitor = Monitor(time_limit, progress, callback)
+    problem = Problem(_ports(model, supply), metric, supply.limit - margin, monitor, supply)
+    system, Q, correction = correct(problem, solver)
+    unchanged = system is problem.system
+    return system, replace(correction, original=model), model._storage if unchanged else Q
+
+
+def transformed(model: FrozenStateSpace, parameters: str, z0: Any, to_scattering: bool) -> System:
+    """Return the Cayley transform of a model. It has the same storage matrices."""
+    _require_square(model, "the Cayley transform")
+    inputs.choice(parameters.upper() if isinstance(parameters, str) else parameters, "parameters", ("Y", "Z"))
+    z0 = inputs.array(z0, "z0")
+    if z0.shape not in ((), (1,), (model.ninputs,)) or z0.min() <= 0:
+        raise ModelError(f"z0 must be one positive resistance, or one for each of the {model.ninputs} ports")
+    ones = np.ones(model.ninputs)
+    # An impedance is normalised by dividing, and its reflection has the opposite sign.
+    root, sign = (np.sqrt(z0) * ones, ones) if parameters.upper() == "Y" else (ones / np.sqrt(z0), -ones)
+    try:
+        if to_scattering:
+            return scale_ports(cayley(scale_ports(model._system, root, root)), sign, ones)
+        return scale_ports(cayley(scale_ports(model._system, sign, ones)), 1 / root, 1 / root)
+    except np.linalg.LinAlgError:
+        if to_scattering:
+            raise ModelError(
+                "I + D is singular for this z0, so S would be improper; try another z0"
+            ) from None
+        matrix, other = ("I + D", "Z") if parameters.upper() == "Y" else ("I - D", "Y")
+        raise ModelError(
+            f"{matrix} is singular, so the {parameters} parameters would be improper; try parameters='{other}'"
+        ) from None
+
+
+def _ports(model: FrozenStateSpace, supply: Supply) -> System:
+    if supply.scale_free:
+        _require_square(model, "positive realness")
+    return model._system
+
+
+def _require_square(model: FrozenStateSpace, what: str) -> None:
+    if model.ninputs != model.noutputs:
+        raise ModelError(
+            f"{what} needs a square model, but D is {model.noutputs} x {model.ninputs}; "
+            "pad B, C and D with zeros until there are as many inputs as outputs"
+        )
+
+
+def _require_continuous(model: FrozenStateSpace, what: str) -> None:
+    if model.dt:
+        raise ModelError(
+            f"{what} needs a continuous-time model, but this one is discrete (dt = {model.dt}); "
+            "map it to continuous time by the bilinear transform, which keeps passivity"
+        )

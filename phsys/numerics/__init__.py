@@ -1,0 +1,1 @@
+"""Functions on plain arrays. Nothing here knows about python-control, solvers or reports."""

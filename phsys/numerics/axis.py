@@ -1,0 +1,104 @@
+"""Poles on the imaginary axis: splitting them off, and judging their residues."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from .response import Resolvent
+from .system import Array, System, adjoint, norm
+
+#: Relative size below which a residue, or its departure from semidefiniteness, is rounding.
+RESIDUE_ROUNDING = 1e-9
+
+
+class Part(NamedTuple):
+    """An invariant subspace of A: ``x = right z`` and ``z = left x``."""
+
+    left: Array
+    right: Array
+
+
+class Mode(NamedTuple):
+    """The states of one pole ``j omega`` on the axis, in complex coordinates ``z = left x``."""
+
+    omega: float
+    left: Array
+    B: Array
+    C: Array
+    #: No Jordan block: the free response is bounded.
+    simple: bool
+    #: The size below which the residue ``C B`` is rounding.
+    noise: float
+
+    @property
+    def visible(self) -> bool:
+        """Whether the pole shows in the transfer function."""
+        return norm(self.C @ self.B if self.simple else norm(self.C) * self.B) > self.noise
+
+    @property
+    def lossless(self) -> bool:
+        """Whether the pole is simple with a Hermitian positive semidefinite residue."""
+        residue = self.C @ self.B
+        return bool(
+            self.simple
+            and norm(residue - adjoint(residue)) <= self.noise
+            and np.linalg.eigvalsh(residue)[0] >= -self.noise
+        )
+
+    def storage(self) -> Array:
+        """Return this pole's share of a Q with ``A'Q + QA = 0`` and ``QB = C'``, for a lossless pole."""
+        values, vectors = np.linalg.eigh(self.C @ self.B)
+        kept = values > self.noise
+        root = adjoint(vectors[:, kept]) @ self.C / np.sqrt(values[kept])[:, None]
+        # States that no port reaches may store energy at any rate.
+        unreached = np.linalg.svd(self.B @ vectors[:, kept])[0][:, kept.sum() :]
+        root = np.vstack([root, (norm(root) or 1.0) * adjoint(unreached)]) @ self.left
+        return (adjoint(root) @ root).real
+
+
+def split(resolvent: Resolvent, chosen: Array) -> tuple[Part, Part]:
+    """Return the invariant subspaces of the chosen poles and of the others."""
+
+    def is_chosen(real: float, imag: float) -> bool:
+        return bool(chosen[abs(resolvent.poles - complex(real, imag)).argmin()])
+
+    T, U, k = scipy.linalg.schur(resolvent.balanced, sort=is_chosen)
+    coupling = np.zeros((k, len(T) - k))
+    if coupling.size:
+        solution, factor, _ = scipy.linalg.lapack.dtrsyl(T[:k, :k], T[k:, k:], -T[:k, k:], isgn=-1)
+        coupling = solution / factor
+    left, right = U.T / resolvent.scale, U * resolvent.scale[:, None]
+    return (
+        Part(left[:k] - coupling @ left[k:], right[:, :k]),
+        Part(left[k:], right[:, k:] + right[:, :k] @ coupling),
+    )
+
+
+def separate_axis(system: System, resolvent: Resolvent) -> tuple[list[Mode], Part]:
+    """Return the modes on the axis, and the subspace of all other poles."""
+    axis, rest = split(resolvent, resolvent.on_axis)
+    A = axis.left @ system.A @ axis.right
+    poles, V = np.linalg.eig(A)
+    V = V.astype(complex)
+    blur = 4 * resolvent.uncertainty[resolvent.on_axis].max()
+    order = np.argsort(poles.imag)
+    clusters = np.split(order, np.flatnonzero(np.diff(poles.imag[order]) > blur) + 1)
+    simple = []
+    for cluster in clusters:
+        defect = 0.0
+        if len(cluster) > 1:
+            shifted = A - poles[cluster].mean() * np.eye(len(A))
+            V[:, cluster] = adjoint(np.linalg.svd(shifted)[2][-len(cluster) :])
+            defect = norm(shifted @ V[:, cluster])
+        simple.append(defect <= 10 * len(cluster) * blur)
+    lefts, rights = np.linalg.pinv(V) @ axis.left, axis.right @ V
+    modes = []
+    for cluster, is_simple in zip(clusters, simple):
+        left, right = lefts[cluster], rights[:, cluster]
+        noise = RESIDUE_ROUNDING * norm(abs(system.C) @ abs(right)) * norm(abs(left) @ abs(system.B))
+        omega = float(abs(poles[cluster].imag.mean()))
+        modes.append(Mode(omega * (omega > blur), left, left @ system.B, system.C @ right, is_simple, noise))
+    return modes, rest

@@ -1,0 +1,78 @@
+"""Frequencies at which a response may meet a level: eigenvalues of a Hamiltonian matrix."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.linalg
+
+from .supply import Supply
+from .system import Array, System, normalize
+
+#: The Hamiltonian matrix inverts the supply at infinite frequency; below this the pencil is used.
+NEARLY_SINGULAR = 1e-4
+#: The half-size test squares the eigenvalues, and with them the ratio of the fastest to the slowest pole.
+HALF_SIZE_SPREAD = 1e4
+#: Beyond this ratio one solve cannot resolve the slow end as well as the fast one.
+STIFF_SPREAD = 1e7
+#: The QZ algorithm is the most accurate on a pencil, and too slow above this many states.
+QZ_STATES = 60
+
+
+def hamiltonian(system: System, form: tuple[Array, Array, Array]) -> Array:
+    """Return the Hamiltonian matrix of a system for a quadratic form in state and input."""
+    A, B, _, _ = system
+    xx, xu, uu = form
+    feedback, spread = np.hsplit(np.linalg.solve(uu, np.hstack([xu.T, B.T])), 2)
+    closed = A - B @ feedback
+    return np.block([[closed, -B @ spread], [xu @ feedback - xx, -closed.T]])
+
+
+def crossing_candidates(
+    system: System, supply: Supply, level: float, size: float, span: tuple[float, float], symmetric: bool
+) -> Array:
+    """Return frequencies among which, up to rounding, are all those where a value of G equals `level`.
+
+    Every eigenvalue gives one, near the axis or not: no threshold on real parts is safe, and
+    evaluating G at a needless frequency costs little. `size` is a typical magnitude of G, `span`
+    the range of pole magnitudes, and `symmetric` says that G is known to equal its transpose.
+    """
+    scaled, frequency, gain, _ = normalize(system, span[1], max(size, abs(level)))
+    slowest = span[0] / frequency
+    form = supply.quadratic_form(scaled, level / gain)
+    if abs(np.linalg.eigvalsh(form[2])).min() > NEARLY_SINGULAR:
+        if symmetric and slowest > 1 / HALF_SIZE_SPREAD:
+            first, second = supply.half_size_factors(scaled, level / gain)
+            zeros = np.sqrt(np.linalg.eigvals(first @ second).astype(complex))
+        else:
+            zeros = np.linalg.eigvals(hamiltonian(scaled, form))
+    elif len(scaled.A) <= QZ_STATES:
+        pencil, mass = _pencil(scaled, form)
+        with np.errstate(all="ignore"):
+            zeros = scipy.linalg.eigvals(pencil, np.diag(mass), check_finite=False)
+    else:
+        zeros = _zeros_about(scaled, form, np.sqrt(slowest))
+    if slowest < 1 / STIFF_SPREAD:
+        zeros = np.concatenate([zeros, _zeros_about(scaled, form, slowest)])
+    return frequency * np.unique(abs(zeros[np.isfinite(zeros)].imag))
+
+
+def _pencil(system: System, form: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+    """Return the extended pencil, which inverts nothing: its matrix, and the diagonal of its mass."""
+    A, B, _, _ = system
+    xx, xu, uu = form
+    pencil = np.block([[A, np.zeros_like(A), B], [-xx, -A.T, -xu], [xu.T, B.T, uu]])
+    return pencil, np.concatenate([np.ones(2 * len(A)), np.zeros(len(uu))])
+
+
+def _zeros_about(system: System, form: tuple[Array, Array, Array], frequency: float) -> Array:
+    """Return the pencil's eigenvalues by shift and invert, most accurately those near `frequency`."""
+    pencil, mass = _pencil(system, form)
+    shift = frequency / np.e  # an irrational multiple, so that it is no pole of a textbook model
+    pencil[np.diag_indices_from(pencil)] -= shift * mass
+    try:
+        inverse = np.linalg.inv(pencil)
+    except np.linalg.LinAlgError:  # a value equals the level at every frequency
+        inverse = np.linalg.pinv(pencil)
+    states = 2 * len(system.A)
+    reciprocals = np.linalg.eigvals(inverse[:states, :states])
+    return shift + 1 / reciprocals[abs(reciprocals) > 1e-100]

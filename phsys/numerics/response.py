@@ -1,0 +1,177 @@
+"""Frequency responses from one decomposition of A."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+
+from .system import EPS, Array, System, balancing_scale, norm
+
+#: Maps k frequencies in rad/s, infinity included, to a stack of k response matrices.
+Transfer = Callable[[Array], Array]
+
+#: Eigenvectors lose this factor of accuracy at most; beyond it the Schur form is used.
+MODAL_CONDITION = 1e4
+#: Work arrays hold at most this many entries, which keeps memory at O(n^2).
+CHUNK = 2**21
+#: Stands for an infinite frequency: its reciprocal is lost in any sum, and does not underflow.
+INFINITE = 1e150
+#: Rows of the Schur form per matrix product in back substitution.
+PANEL = 48
+
+
+class Resolvent:
+    """Applies ``(j omega I - A)^-1`` at many frequencies.
+
+    A is diagonalised where its eigenvectors are well conditioned, and triangularised otherwise.
+    """
+
+    def __init__(self, A: Array) -> None:
+        self.scale = balancing_scale(A)
+        self.balanced = A * self.scale / self.scale[:, None]
+        poles, self._right = np.linalg.eig(self.balanced)
+        self.poles = poles.astype(complex)
+        with np.errstate(all="ignore"):
+            self._left = _invert_eigenvectors(self.poles, self._right)
+            self.modal = bool(np.all(np.linalg.norm(self._left, axis=1) < MODAL_CONDITION))
+
+    @cached_property
+    def uncertainty(self) -> Array:
+        """How far rounding, in A or in the eigenvalue solver, may have moved each pole."""
+        A, V = self.balanced, self._right
+        with np.errstate(all="ignore"):
+            residual = abs(A @ V.real + 1j * (A @ V.imag) - V * self.poles) + 4 * EPS * abs(A) @ abs(V)
+            bound = 4 * np.einsum("ij,ji->i", abs(self._left), residual)
+        # First-order bounds are far too wide for a defective pole.
+        return np.fmin(bound, 10 * MODAL_CONDITION * EPS * norm(A))
+
+    @cached_property
+    def on_axis(self) -> Array:
+        """Which poles cannot be told from the imaginary axis."""
+        suspect = abs(self.poles.real) <= 10 * MODAL_CONDITION * EPS * norm(self.balanced)
+        return abs(self.poles.real) <= self.uncertainty if suspect.any() else suspect
+
+    @property
+    def stable(self) -> bool:
+        """Whether every pole is left of the axis by more than rounding."""
+        return bool(np.all(self.poles.real < 0)) and not self.on_axis.any()
+
+    @cached_property
+    def span(self) -> tuple[float, float]:
+        """The smallest and largest magnitude of the poles that are not at the origin."""
+        sizes = abs(self.poles)
+        if self.on_axis.any():
+            sizes = sizes[sizes > self.uncertainty]
+        return (float(sizes.min()), float(sizes.max())) if len(sizes) else (1.0, 1.0)
+
+    @cached_property
+    def form(self) -> tuple[Array, Array, Array, Array | None]:
+        """``(left, right, diagonal, T)`` with ``A = right T left``; T is None where it is diagonal."""
+        if self.modal:
+            left, right, diagonal, T = self._left, self._right, self.poles, None
+        else:
+            T, right = scipy.linalg.rsf2csf(*scipy.linalg.schur(self.balanced), check_finite=False)
+            left, diagonal = right.conj().T, np.diag(T)
+        # A pole exactly on the axis gets a huge finite response, not a division by zero.
+        diagonal = np.where(diagonal.real == 0, diagonal - EPS**2 * self.span[0], diagonal)
+        return left / self.scale, right * self.scale[:, None], diagonal, T
+
+    def eigenvectors(self, index: Array) -> tuple[Array, Array]:
+        """Return the left and right eigenvectors of some poles as rows, with unit inner products."""
+        return self._left[index] / self.scale, self._right.T[index] * self.scale
+
+    def transfer(self, B: Array, C: Array, D: Array) -> Transfer:
+        """Return the function that evaluates ``C (j omega I - A)^-1 B + D``."""
+        left, right, diagonal, T = self.form
+        B, C = left @ B, C @ right
+        n, (p, m) = len(B), D.shape
+
+        if T is None and n * p * m <= 2 * CHUNK:
+            poles, residues = _residues(diagonal, B, C)
+            width = max(len(poles), p * m)
+
+            def strictly_proper(s: Array) -> Array:
+                return ((1 / (s[:, None] - poles)) @ residues).reshape(-1, p, m)
+
+        else:
+            width = max(n, p) * m
+
+            def strictly_proper(s: Array) -> Array:
+                with np.errstate(all="ignore"):
+                    G = C @ _substitute(T, diagonal, np.repeat(s, m), np.tile(B, len(s)))
+                    # Only next to a multiple pole on the axis does this cap anything.
+                    G[~(abs(G) < INFINITE**0.5)] = INFINITE**0.5
+                return G.reshape(p, len(s), m).swapaxes(0, 1)
+
+        def evaluate(omega: Array) -> Array:
+            step = max(1, CHUNK // width)
+            G = np.empty((len(omega), p, m), complex)
+            for start in range(0, len(omega), step):
+                G[start : start + step] = strictly_proper(_laplace(omega[start : start + step]))
+            G[omega == np.inf] = 0
+            G += D
+            return G
+
+        return evaluate
+
+    def solve(self, omega: Array, rows: Array) -> Array:
+        """Return the rows ``(j omega[k] I - A)^-1 rows[k]``."""
+        left, right, diagonal, T = self.form
+        return (right @ _substitute(T, diagonal, _laplace(omega), left @ rows.T)).T
+
+    def solve_transposed(self, omega: Array, rows: Array) -> Array:
+        """Return the rows ``rows[k] (j omega[k] I - A)^-1``."""
+        left, right, diagonal, T = self.form
+        flipped = None if T is None else np.ascontiguousarray(T.T[::-1, ::-1])
+        return _substitute(flipped, diagonal[::-1], _laplace(omega), (rows @ right).T[::-1])[::-1].T @ left
+
+
+def transfer(system: System) -> Transfer:
+    """Return the function that evaluates a system's frequency response."""
+    return Resolvent(system.A).transfer(*system[1:])
+
+
+def _laplace(omega: Array) -> Array:
+    return 1j * np.minimum(omega, INFINITE)
+
+
+def _invert_eigenvectors(poles: Array, V: Array) -> Array:
+    """Invert in real arithmetic, using that LAPACK returns conjugate pairs side by side."""
+    first = np.flatnonzero(poles.imag > 0)
+    real = V.real.copy()
+    real[:, first + 1] = V[:, first].imag
+    try:
+        inverse = np.linalg.inv(real).astype(complex)
+    except np.linalg.LinAlgError:
+        return np.full(V.shape, np.inf)
+    inverse[first] = (inverse[first] - 1j * inverse[first + 1]) / 2
+    inverse[first + 1] = inverse[first].conj()
+    return inverse
+
+
+def _residues(poles: Array, B: Array, C: Array) -> tuple[Array, Array]:
+    """Return the distinct poles and their flattened residues; a common-pole fit has few."""
+    residues = (C.T[:, :, None] * B[:, None, :]).reshape(len(B), len(C) * B.shape[1])
+    order = np.argsort(poles)
+    poles = poles[order]
+    starts = np.flatnonzero(poles[1:] != poles[:-1]) + 1
+    if len(starts) + 1 >= len(poles):
+        return poles, residues[order]
+    starts = np.concatenate([[0], starts])
+    return poles[starts], np.add.reduceat(residues[order], starts)
+
+
+def _substitute(T: Array | None, diagonal: Array, s: Array, Y: Array) -> Array:
+    """Solve ``(s[k] I - T) x = Y[:, k]`` for all k together, T being upper triangular or diagonal."""
+    if T is None:
+        return Y / (s - diagonal[:, None])
+    X = np.array(Y, complex, order="C")
+    for end in range(len(T), 0, -PANEL):
+        start = max(end - PANEL, 0)
+        for row in range(end - 1, start - 1, -1):
+            X[row] = (X[row] + T[row, row + 1 : end] @ X[row + 1 : end]) / (s - diagonal[row])
+        X[:start] += T[:start, start:end] @ X[start:end]
+    return X

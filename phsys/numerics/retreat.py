@@ -1,0 +1,110 @@
+"""Ways back into the passive set that leave chosen matrices alone."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.linalg
+
+from .response import Resolvent
+from .supply import Supply
+from .survey import Survey
+from .system import Array, System, norm, normalize
+
+#: Optimal poles may tend to the axis. They are kept this far left, relative to the size of A, where
+#: every eigenvalue solver sees a stable model and a response is still accurate.
+CLEARANCE = 1e-8
+#: Bisections of the exponent of the step along a path: they find it to 1 %.
+BISECTIONS = 12
+
+
+def clear_of_axis(system: System) -> System:
+    """Shift poles that touch the axis to the left. Every storage matrix stays valid."""
+    A = system.A
+    if not len(A):
+        return system
+    size = norm(A) or norm(system.B) * norm(system.C) or 1.0
+    shift = np.linalg.eigvals(A).real.max() + CLEARANCE * size
+    return system._replace(A=A - shift * np.eye(len(A))) if shift > 0 else system
+
+
+def retreat_directly(system: System, supply: Supply, value: float, level: float, fixed: str) -> System | None:
+    """Lower a known peak value to a level in closed form, if the free matrices allow that."""
+    A, B, C, D = system
+    if supply.scale_free:
+        return None if "D" in fixed else supply.moved(system, value, level)
+    factor = level / value
+    if "D" not in fixed:
+        D = D * factor
+    elif (through := np.linalg.norm(D, 2)) < level:
+        factor = (level - through) / (value - through)
+    else:
+        return None
+    free = [name for name in "BC" if name not in fixed]
+    if not free and len(A):
+        return None
+    B, C = (M * factor ** (1 / len(free)) if name in free else M for name, M in (("B", B), ("C", C)))
+    return System(A, B, C, D)
+
+
+def retreat(survey: Survey, level: float, fixed: str, refuge: System | None = None) -> System | None:
+    """Return a nearby system whose sampled values are at most about `level`, or None if none is found.
+
+    With `refuge`, the way leads straight toward that passive system.
+    """
+    system, supply = survey.system, survey.supply
+    if refuge is None:
+        direct = retreat_directly(system, supply, survey.highest[0], level, fixed)
+        if direct is not None:
+            return direct
+        refuge = _most_passive(system, supply, survey.resolvent, fixed)
+    change = refuge.minus(system)
+
+    def path(t: float) -> System:
+        return System(*(M + t * step for M, step in zip(system, change)))
+
+    def passes(exponent: float) -> bool:
+        return not Survey(path(10**exponent), supply, survey.level, survey.tol / 10).violated
+
+    low, high = -14.0, 0.0
+    if not passes(high):
+        return None
+    for _ in range(BISECTIONS):
+        middle = (low + high) / 2
+        low, high = (low, middle) if passes(middle) else (middle, high)
+    return path(10**high)
+
+
+def passive_output(system: System, supply: Supply, resolvent: Resolvent) -> Array:
+    """Return a C that makes a stable system passive if its D is, with room to spare where it can."""
+    if not supply.scale_free:
+        return np.zeros_like(system.C)
+    units = normalize(system, resolvent.span[1], 1.0)
+    A, B, C, _ = units.system
+    collocated = B.T @ scipy.linalg.solve_continuous_lyapunov(A.T, -np.eye(len(A)))
+    return collocated * (norm(C) / (norm(collocated) or 1.0)) / units.scale * np.sqrt(units.frequency)
+
+
+def _most_passive(system: System, supply: Supply, resolvent: Resolvent, fixed: str) -> System:
+    """Return a system that is as passive as the free matrices allow."""
+    A, B, C, D = system
+    if "C" not in fixed:
+        C = passive_output(system, supply, resolvent)
+    elif "B" not in fixed:
+        B = passive_output(system.transposed(), supply, resolvent).T
+    elif "A" not in fixed:
+        A = A - 1e4 * (resolvent.span[1] + norm(B) * norm(C)) * np.eye(len(A))
+    return System(A, B, C, D if "D" in fixed else np.zeros_like(D))
+
+
+def mirror_unstable_poles(A: Array) -> Array:
+    """Return a stable matrix near A: its Schur form with the offending diagonal entries negated."""
+    T, U = scipy.linalg.schur(A)
+    real, size = np.diag(T), norm(A) or 1.0
+    # Rounding scatters multiple poles on the axis, and those of a badly scaled matrix: go further.
+    for reach in 10.0 ** np.arange(-6, 10):
+        moved = np.flatnonzero(real > -reach * CLEARANCE * size)
+        change = -np.maximum(abs(real[moved]), max(reach, 1) * CLEARANCE * size) - real[moved]
+        stable = A + U[:, moved] * change @ U[:, moved].T
+        if Resolvent(stable).stable:
+            break
+    return stable

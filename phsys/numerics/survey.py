@@ -1,0 +1,191 @@
+"""The exact passivity test: a sweep over frequency, completed by level crossings."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize.elementwise import find_root
+
+from .axis import Mode, separate_axis
+from .crossings import crossing_candidates
+from .peaks import climb, distinct, frequency_grid, local_maxima
+from .response import CHUNK, Resolvent
+from .supply import Supply
+from .system import Array, System, norm
+
+#: The peak is confirmed by finding no crossing of a level this much higher, relatively.
+PEAK_ACCURACY = 1e-10
+#: Local peaks are climbed to this relative accuracy.
+CLIMB_ACCURACY = 1e-13
+#: A response that is symmetric to this relative accuracy on the whole grid gets the half-size test.
+SYMMETRY = 1e-12
+#: Raising the level converges quadratically; this many rounds are never needed.
+MAX_LEVELS = 30
+
+
+class Survey:
+    """All that is known of a system's values over frequency, extended on demand.
+
+    Construction decomposes A. `violated` samples a grid and climbs its peaks: what it finds is
+    real, but it may miss something. `passive`, `peak` and `bands` are exact, at the price of one
+    Hamiltonian eigenvalue problem or two.
+    """
+
+    def __init__(
+        self, system: System, supply: Supply, level: float, tol: float, resolvent: Resolvent | None = None
+    ) -> None:
+        self.system, self.supply, self.level, self.tol = system, supply, level, tol
+        self.resolvent = resolvent or Resolvent(system.A)
+        self.stable = self.resolvent.stable
+        self.unstable = bool(np.any((self.resolvent.poles.real > 0) & ~self.resolvent.on_axis))
+        self.response = self.resolvent.transfer(*system[1:])
+        #: The poles on the axis at which the values are unbounded.
+        self.offending: list[Mode] = []
+        self._swept = system, self.resolvent, self.response
+        if self.resolvent.on_axis.any():
+            modes, rest = separate_axis(system, self.resolvent)
+            self.offending = [m for m in modes if (not m.lossless if supply.scale_free else m.visible)]
+            if not self.offending:  # these poles add nothing to the values but rounding
+                part = system.projected(*rest)
+                resolvent = Resolvent(part.A)
+                self._swept = part, resolvent, resolvent.transfer(*part[1:])
+        #: Whether the poles alone allow the model to be passive.
+        self.admissible = self.stable or (supply.scale_free and not (self.unstable or self.offending))
+        self._omega, self._values, self._allowance = np.empty((3, 0))
+        self._symmetric = system.D.shape[0] == system.D.shape[1]
+        self._ceiling = np.inf  # no value exceeds this, by a completed crossing test
+
+    @cached_property
+    def size(self) -> float:
+        """The magnitude of G that tolerances are relative to."""
+        return typical_size(self.system, self.resolvent) if self.supply.scale_free else self.level
+
+    @property
+    def violated(self) -> bool:
+        """Whether the poles, or a frequency sampled so far, prove that the model is not passive."""
+        return not self.admissible or bool(self._over().any())
+
+    @property
+    def highest(self) -> tuple[float, float]:
+        """The highest value sampled so far, and its frequency."""
+        omega, values = self.samples
+        # Where the top is flat to rounding, name an end of the axis before a point between.
+        best = values.argmax()
+        ends = [k for k in (0, -1) if values[k] >= values[best] - CLIMB_ACCURACY * abs(values[best])]
+        return float(values[best]), float(omega[ends[0] if ends else best])
+
+    @property
+    def samples(self) -> tuple[Array, Array]:
+        """All frequencies sampled so far, in increasing order, and the largest value at each."""
+        if not len(self._omega):
+            self._explore(frequency_grid(self.resolvent))
+        return self._omega, self._values
+
+    def peaks(self, floor: float, most: int) -> Array:
+        """Return the frequencies of the highest sampled local maxima above `floor`, and of both ends."""
+        omega, values = self.samples
+        index = local_maxima(values)
+        index = index[values[index] > floor]
+        return omega[np.union1d(index[np.argsort(-values[index])[:most]], [0, len(omega) - 1])]
+
+    @property
+    def passive(self) -> bool:
+        """The exact verdict."""
+        if not self.violated and self._ceiling > self._threshold:
+            self._cross(self._threshold)
+        return not self.violated
+
+    @cached_property
+    def peak(self) -> tuple[float, float]:
+        """The exact supremum of the values on the axis, and its frequency."""
+        if self.offending:
+            return np.inf, self.offending[0].omega
+        for _ in range(MAX_LEVELS):
+            value = self.highest[0]
+            level = value + PEAK_ACCURACY * max(abs(value), self.size * self.supply.scale_free)
+            if value <= self._threshold < level:
+                level = self._threshold  # settles the verdict too
+            self._cross(level)
+            if self._ceiling <= level:
+                return self.highest
+        raise np.linalg.LinAlgError("the search for the peak did not settle")
+
+    @cached_property
+    def bands(self) -> Array:
+        """The k x 2 frequency intervals in which the level is exceeded."""
+        if self._over().any() or self._ceiling > self._threshold:
+            self._cross(self._threshold)
+        omega, over = self._omega, self._over()
+        change = np.flatnonzero(over[1:] != over[:-1])
+        low, high = omega[change], omega[change + 1]
+        edges = np.where(high < np.inf, (low + high) / 2, low)
+        if len(edges):
+            found = find_root(
+                self._overshoot, (low, np.minimum(high, 1e6 * (low + edges))), tolerances={"xrtol": 1e-13}
+            )
+            edges = np.where(found.success, found.x, edges)
+        return np.concatenate([omega[:1][over[:1]], edges, omega[-1:][over[-1:]]]).reshape(-1, 2)
+
+    @property
+    def _threshold(self) -> float:
+        return self.level + self.tol * self.size
+
+    def _over(self) -> Array:
+        return self.samples[1] > self.level + self._allowance
+
+    def _overshoot(self, omega: Array) -> Array:
+        values, allowance = self._measure(omega.ravel())
+        return (values - self.level - allowance).reshape(omega.shape)
+
+    def _measure(self, omega: Array, watch_symmetry: bool = False) -> tuple[Array, Array]:
+        """Return the largest value at each frequency, and by how much it may exceed the level."""
+        values, allowance = np.empty(len(omega)), np.full(len(omega), self.tol * self.size)
+        step = max(1, CHUNK // self.system.D.size)
+        for start in range(0, len(omega), step):
+            part = slice(start, start + step)
+            G = self._swept[2](omega[part])
+            values[part] = self.supply.top(G)
+            if self.supply.scale_free:
+                allowance[part] = np.maximum(allowance[part], self.tol * abs(G).max(axis=(1, 2)))
+            if watch_symmetry and self._symmetric:
+                self._symmetric = bool(abs(G - G.swapaxes(1, 2)).max() <= SYMMETRY * abs(G).max())
+        return values, allowance
+
+    def _add(self, omega: Array) -> None:
+        values, allowance = self._measure(omega, watch_symmetry=not len(self._omega))
+        self._omega, order = np.unique(np.concatenate([self._omega, omega]), return_index=True)
+        self._values = np.concatenate([self._values, values])[order]
+        self._allowance = np.concatenate([self._allowance, allowance])[order]
+
+    def _explore(self, omega: Array) -> None:
+        """Sample new frequencies, and climb every peak that may matter."""
+        self._add(omega)
+        apart = np.isin(self._omega, distinct(self._omega))
+        accuracy = CLIMB_ACCURACY * max(abs(self._values.max()), self.size * self.supply.scale_free)
+        if self.offending:
+            accuracy = CLIMB_ACCURACY * self.size
+        tops, _ = climb(
+            lambda w: self._measure(w)[0], self._omega[apart], self._values[apart], self.level, accuracy
+        )
+        self._add(tops)
+
+    def _cross(self, level: float) -> None:
+        """Sample between all crossings of a level; then no excursion above it is left unseen."""
+        system, resolvent, _ = self._swept
+        if len(system.A) and system.B.any() and system.C.any():
+            size = self.size if self.supply.scale_free else level
+            omega = crossing_candidates(system, self.supply, level, size, resolvent.span, self._symmetric)
+            omega = np.concatenate([[0], omega, 2 * omega[-1:]])
+            self._explore(np.concatenate([omega, (omega[1:] + omega[:-1]) / 2]))
+        if self._values.max() <= level:
+            self._ceiling = min(self._ceiling, level)
+
+
+def typical_size(system: System, resolvent: Resolvent) -> float:
+    """Return a magnitude of G over the range of its poles that no single resonance dominates."""
+    low, high = resolvent.span
+    omega = np.geomspace(low / np.e, high * np.pi, 12)
+    sizes = np.sort(abs(resolvent.transfer(*system[1:])(omega)).max(axis=(1, 2)))
+    # Where G is zero by cancellation, its computed size is only rounding.
+    return max(float(sizes[-4]), 1e-4 * norm(abs(system.C) @ abs(system.B)) / high) or 1.0

@@ -1,0 +1,121 @@
+"""Running a check, and holding its evidence against the exact test."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+from slycot.exceptions import SlycotError
+
+from .. import inputs
+from ..errors import NotPassiveError, SolverError
+from ..numerics.cayley import squared_up
+from ..numerics.factors import RESPONSE_ERROR, Factors, response_error
+from ..numerics.storage import balanced
+from ..numerics.supply import Supply
+from ..numerics.survey import Survey
+from ..numerics.system import Array, System
+from ..numerics.threads import blas_threads_for
+from ..results import BoundedRealReport, PositiveRealReport, Report
+from .base import Certificate, CheckProblem, CheckSolver
+
+
+@contextmanager
+def numerical_work(system: System) -> Iterator[None]:
+    """Choose the BLAS threads for a model, and turn a failure of LAPACK into an error of phsys."""
+    try:
+        with blas_threads_for(len(system.A)):
+            yield
+    except (np.linalg.LinAlgError, SlycotError) as error:
+        raise SolverError(f"linear algebra failed on this model ({error}); try to rescale it") from error
+
+
+def report_of(survey: Survey, residual: float | None = None) -> Report:
+    """Complete the exact test and write it down."""
+    value, omega = survey.peak
+    bands = survey.bands
+    shared = survey.passive, survey.stable, omega, bands, residual
+    if survey.supply.scale_free:
+        return PositiveRealReport(*shared, least_resistance=0.0 - value)
+    return BoundedRealReport(*shared, peak_gain=value)
+
+
+def decide(system: System, supply: Supply, solver: CheckSolver, tol: float) -> bool:
+    """Return the verdict alone, which is cheaper than a report."""
+    with numerical_work(system):
+        problem = CheckProblem(system, supply, tol)
+        _confirm(problem, solver)
+        return problem._survey.passive
+
+
+def check(system: System, supply: Supply, solver: CheckSolver, tol: float) -> Report:
+    """Return the full report."""
+    with numerical_work(system):
+        problem = CheckProblem(system, supply, tol)
+        report = report_of(problem._survey)
+        return replace(report, residual=_confirm(problem, solver).residual)
+
+
+def _confirm(problem: CheckProblem, solver: CheckSolver) -> Certificate:
+    """Run a solver, and raise unless it agrees with the exact test.
+
+    A "no" stands on the frequency or pole that the exact test finds; a "yes" needs the solver's own
+    verdict or a storage matrix. A solver that merely did not converge thus gives neither.
+    """
+    certificate, name = solver.solve(problem), type(solver).__name__
+    if not isinstance(certificate, Certificate):
+        raise SolverError(f"{name}.solve must return a Certificate, not {type(certificate).__name__}")
+    passive = problem._survey.passive
+    if certificate.passive is not None and bool(certificate.passive) != passive:
+        raise SolverError(f"the verdict of {name} contradicts the exact test; use solver='hamiltonian'")
+    if certificate.passive is None and passive:
+        square = replace(problem, system=squared_up(problem.system))
+        if _form_of(square, certificate) is None:
+            residual = "" if certificate.residual is None else f" (residual {certificate.residual:.3g})"
+            raise SolverError(
+                f"{name} could not decide: it found no storage matrix{residual}, and there is no "
+                "violation; allow it more iterations, or use solver='hamiltonian'"
+            )
+    return certificate
+
+
+def _form_of(problem: CheckProblem, certificate: Certificate) -> Factors | None:
+    if certificate.Q is None:
+        return certificate._form
+    n = len(problem.system.A)
+    try:
+        found = problem._form(inputs.matrix(certificate.Q, "Q", n, n))
+    except ValueError:
+        return None
+    return None if found is None else found[0]
+
+
+def find_form(
+    system: System, supply: Supply, solver: CheckSolver, normalize: bool, known: Array | None
+) -> Factors:
+    """Return a verified port-Hamiltonian form. `known` is a storage matrix to try before the solver."""
+    with numerical_work(system):
+        problem = CheckProblem(system, supply, wants_form=True, normalize=normalize)
+        survey = problem._survey
+        if not survey.passive:
+            report, nearest = report_of(survey), "nearest_pr" if supply.scale_free else "nearest_br"
+            raise NotPassiveError(
+                f"the model is not {supply.name}, so it has no port-Hamiltonian form; "
+                f"{nearest} finds the nearest model that is\n{report}",
+                report,
+            )
+        form = _form_of(problem, Certificate(Q=known)) or _form_of(problem, solver.solve(problem))
+        if form is None and normalize and survey.stable:
+            reduced = replace(problem, system=balanced(system, survey.resolvent))
+            form = _form_of(reduced, solver.solve(reduced))
+            if form is not None and response_error(system, form.system(), supply) > RESPONSE_ERROR:
+                form = None
+    if form is None:
+        advice = "remove hidden modes with minreal" if normalize else "use normalize=True"
+        raise SolverError(
+            f"the model is {supply.name}, but {type(solver).__name__} found no storage matrix that is "
+            f"accurate in these coordinates; {advice}, correct with a small margin, or try another solver"
+        )
+    return form

@@ -1,0 +1,149 @@
+"""Running a correction: the one place where every candidate is verified."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .. import inputs
+from ..errors import ModelError, SolverError, UnsupportedError
+from ..metrics import Frobenius
+from ..numerics.peaks import climb, distinct, frequency_grid
+from ..numerics.retreat import retreat, retreat_directly
+from ..numerics.supply import SCATTERING
+from ..numerics.survey import Survey
+from ..numerics.system import Array, System, norm, ratio
+from ..results import Correction, Status
+from .base import Candidate, NearestSolver, Problem, rounding, safe_level
+from .checking import numerical_work, report_of
+
+#: A candidate may exceed the level by this much, relatively, and be scaled in.
+MAX_OVERSHOOT = 1e-3
+#: A result is held to a far tighter tolerance than a verdict, so that any later check passes it.
+RESULT_TOLERANCE = 1e-11
+#: Scaling in is exact for the peaks known; a peak that only the crossings reveal needs another turn.
+MAX_RETREATS = 5
+
+
+def correct(problem: Problem, solver: NearestSolver) -> tuple[System, Array | None, Correction]:
+    """Return the verified model, a storage matrix if the solver found one, and the record."""
+    given, metric, monitor = problem.system, problem.metric, problem.monitor
+    metric._check(given)
+    with numerical_work(given):
+        survey = problem._survey
+        if survey.stable and not survey.violated and report_of(survey).passive:
+            bound = None if isinstance(metric, Frobenius) else 0.0
+            candidate = Candidate(given, lower_bound=bound, status=Status.UNCHANGED)
+        else:
+            _check_possible(problem)
+            try:
+                candidate = solver.solve(problem)
+            finally:
+                monitor.close()
+            name = type(solver).__name__
+            if not isinstance(candidate, Candidate):
+                raise SolverError(f"{name}.solve must return a Candidate, not {type(candidate).__name__}")
+            candidate = replace(
+                candidate, status=candidate.status or monitor.interruption or Status.CONVERGED
+            )
+            survey = _verify(problem, candidate, name)
+
+        system = survey.system
+        distance = metric.distance(given, system)
+        error = ratio(distance, problem._size)
+        if not monitor.history or error < monitor.history[-1][1]:
+            monitor.history.append((monitor.seconds, error))
+        report = report_of(survey)
+        correction = Correction(
+            distance=distance,
+            relative_error=error,
+            lower_bound=None if candidate.lower_bound is None else min(candidate.lower_bound, distance),
+            matrix_changes={name: ratio(norm(N - M), norm(M)) for name, M, N in zip("ABCD", given, system)},
+            response_change=_response_change(problem._survey, survey),
+            status=Status(candidate.status or Status.CONVERGED),
+            solver=candidate.solver or type(solver).__name__,
+            iterations=monitor.iterations,
+            seconds=monitor.seconds,
+            history=np.array(monitor.history),
+            report=report,
+        )
+    return system, candidate.Q, correction
+
+
+def _check_possible(problem: Problem) -> None:
+    """Refuse a problem that its fixed matrices make hopeless."""
+    metric, survey, supply = problem.metric, problem._survey, problem.supply
+    name, entries = type(metric).__name__, isinstance(metric, Frobenius)
+    if "A" in metric.fixed and not survey.stable:
+        way = "leave A free" if entries else "use the Frobenius metric, which can move poles"
+        raise UnsupportedError(f"the model is not strictly stable, and {name} keeps A fixed; {way}")
+    value = float(supply.top(problem.system.D[None])[0])
+    if "D" in metric.fixed and value > problem.level + RESULT_TOLERANCE * survey.size:
+        fact = f"a least resistance of {0.0 - value:.6g}" if supply.scale_free else f"a gain of {value:.6g}"
+        way = "leave D free" if entries else "use the Response or Frobenius metric, which can change D"
+        raise UnsupportedError(f"D alone has {fact}, beyond the level, and {name} keeps D fixed; {way}")
+    if len(metric.fixed) == 4:
+        raise UnsupportedError(f"the model is not {supply.name}, and fixed names all four matrices; free one")
+
+
+def _verify(problem: Problem, candidate: Candidate, name: str) -> Survey:
+    """Return the completed exact test of the candidate, scaled in if need be; it trusts nothing else."""
+    supply, fixed = problem.supply, problem.metric.fixed
+    refuge = problem.metric._refuge(problem.system)
+    system: System | None = _matrices(problem, candidate, name)
+    for _ in range(MAX_RETREATS):
+        if system is None:
+            break
+        survey = Survey(system, supply, problem.level, RESULT_TOLERANCE)
+        if not survey.stable:
+            raise SolverError(f"{name} proposed a model that is not strictly stable; try solver='auto'")
+        if survey.violated or not report_of(survey).passive:
+            overshoot = (survey.highest[0] - problem.level) / survey.size
+            if overshoot >= MAX_OVERSHOOT:
+                raise SolverError(
+                    f"{name} proposed a model that is not {supply.name}: it exceeds the level by "
+                    f"{100 * overshoot:.3g} %; try solver='auto'"
+                )
+            system = retreat(survey, safe_level(survey, fixed), fixed, refuge)
+            continue
+        # Passive by this evaluation, but so sensitive that another might disagree: step back if possible.
+        noise, value = rounding(survey) / 4, survey.highest[0]
+        doubtful = value + noise > problem.level + RESULT_TOLERANCE * survey.size
+        level = safe_level(survey, fixed)
+        if doubtful and refuge is None and level < value:
+            system = retreat_directly(system, supply, value, level, fixed)
+            if system is not None:
+                continue
+        return survey
+    raise SolverError(
+        f"the model that {name} proposed could not be scaled into the passive set; try a margin"
+    )
+
+
+def _matrices(problem: Problem, candidate: Candidate, name: str) -> System:
+    try:
+        A, B, C, D = candidate.system
+        system = inputs.system(A, B, C, D)
+    except (ModelError, TypeError, ValueError) as error:
+        raise SolverError(f"{name} proposed no valid matrices A, B, C, D: {error}") from None
+    for letter, given, proposed in zip("ABCD", problem.system, system):
+        if given.shape != proposed.shape:
+            raise SolverError(f"{name} changed the shape of {letter}")
+        if letter in problem.metric.fixed and not np.array_equal(given, proposed):
+            raise SolverError(f"{name} changed {letter}, which the metric keeps fixed")
+    return system
+
+
+def _response_change(before: Survey, after: Survey) -> float:
+    if after is before:
+        return 0.0
+    if before.offending and not before.supply.scale_free:
+        return np.inf
+
+    def change(omega: Array) -> Array:
+        return SCATTERING.top(after.response(omega) - before.response(omega))
+
+    omega = distinct(np.concatenate([frequency_grid(before.resolvent), frequency_grid(after.resolvent)]))
+    values = change(omega)
+    return float(climb(change, omega, values, np.inf, 1e-6 * values.max())[1].max())

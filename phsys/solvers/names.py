@@ -1,0 +1,41 @@
+"""The strings that stand for solvers."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..errors import ModelError
+from .auto import Auto
+from .base import CheckSolver, NearestSolver
+from .hamiltonian import Hamiltonian
+from .lbfgs import LBFGS
+from .peak_sqp import PeakSQP
+
+CHECKS: Mapping[str, CheckSolver] = {"hamiltonian": Hamiltonian()}
+CORRECTIONS: Mapping[str, NearestSolver] = {
+    "auto": Auto(),
+    "peak-sqp": PeakSQP(),
+    "lbfgs": LBFGS(),
+}
+
+
+def check_solver(solver: CheckSolver | str | None) -> CheckSolver:
+    """Return the check that an argument stands for."""
+    return _resolve(solver, CHECKS, CheckSolver)
+
+
+def nearest_solver(solver: NearestSolver | str | None) -> NearestSolver:
+    """Return the correction that an argument stands for."""
+    return _resolve(solver, CORRECTIONS, NearestSolver)
+
+
+def _resolve(solver: Any, named: Mapping[str, Any], base: type) -> Any:
+    if solver is None:
+        return next(iter(named.values()))
+    if isinstance(solver, base):
+        return solver
+    if isinstance(solver, str) and solver.lower() in named:
+        return named[solver.lower()]
+    names = ", ".join(map(repr, named))
+    raise ModelError(f"unknown solver {solver!r}: use one of {names}, or an instance of a {base.__name__}")
