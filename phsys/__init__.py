@@ -28,7 +28,7 @@ if TYPE_CHECKING:
         to_ph,
         to_sph,
     )
-    from .plot import sigma_plot
+    from .plot import convergence_plot, correction_plot, resistance_plot, sigma_plot
     from .results import BoundedRealReport, Correction, PositiveRealReport, Status
 
 __all__ = [
@@ -49,11 +49,14 @@ __all__ = [
     "cayley_to_scattering",
     "check_bounded_real",
     "check_positive_real",
+    "convergence_plot",
+    "correction_plot",
     "examples",
     "is_bounded_real",
     "is_positive_real",
     "nearest_br",
     "nearest_pr",
+    "resistance_plot",
     "sigma_plot",
     "solvers",
     "state_limit",

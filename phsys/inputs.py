@@ -129,6 +129,15 @@ def system(A: Any, B: Any, C: Any, D: Any) -> System:
     return System(A, B, C, D)
 
 
+def responses(value: Any, name: str, frequencies: int) -> Array:
+    """Return a new stack of complex matrices, one per frequency; a vector is that of a one-port."""
+    stack = array(value, name, allow_complex=True)
+    stack = stack[:, None, None] if stack.ndim == 1 else stack
+    if stack.ndim != 3 or len(stack) != frequencies:
+        raise ModelError(f"{name} must be {frequencies} frequencies x outputs x inputs, not {stack.shape}")
+    return stack
+
+
 def number(value: Any, name: str, least: float = 0.0, below: float = np.inf, strict: bool = False) -> float:
     """Return a float in ``[least, below)``; with `strict`, `least` itself is refused."""
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)

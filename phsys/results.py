@@ -89,7 +89,7 @@ class Report(_Displayed):
     stable: bool
     #: The frequency, in rad/s, at which the model is least passive. It may be ``inf``.
     peak_omega: float
-    #: The k x 2 intervals of frequency, in rad/s, in which the response is active. The last may end at ``inf``.
+    #: The k x 2 intervals, in rad/s, in which the response is active. The last may end at ``inf``.
     bands: Array
     #: The relative residual of the paper's semidefinite program, if a solver of it was used.
     residual: float | None

@@ -77,8 +77,8 @@ class Model(FrozenStateSpace):
           peak gain        6.4405 at 0.8337 rad/s
           stable           yes
           violation bands  2
-                           0.4792 rad/s to 1.438 rad/s
-                           8.519 rad/s to 9.588 rad/s
+                           0.4499 rad/s to 1.526 rad/s
+                           8.452 rad/s to 9.621 rad/s
         """
         return cast(BoundedRealReport, operations.report(self, SCATTERING, solver, tol))
 

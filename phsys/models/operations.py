@@ -33,12 +33,12 @@ def verdict(model: FrozenStateSpace, supply: Supply, solver: CheckSolver | str |
     """Return whether a model is passive."""
     if model.dt:
         return report(model, supply, solver, tol).passive
-    return checking.decide(_ports(model, supply), supply, check_solver(solver), inputs.number(tol, "tol"))
+    return checking.decide(ports(model, supply), supply, check_solver(solver), inputs.number(tol, "tol"))
 
 
 def report(model: FrozenStateSpace, supply: Supply, solver: CheckSolver | str | None, tol: float) -> Report:
     """Return the report on a model, by way of the bilinear map if it is discrete."""
-    system, solver, tol = _ports(model, supply), check_solver(solver), inputs.number(tol, "tol")
+    system, solver, tol = ports(model, supply), check_solver(solver), inputs.number(tol, "tol")
     if not model.dt:
         return checking.check(system, supply, solver, tol)
     image, contracted = continuous_image(system)
@@ -97,7 +97,7 @@ def nearest(
     if callback is not None and not callable(callback):
         raise ModelError(f"callback must be callable, not {callback!r}")
     monitor = Monitor(time_limit, progress, callback)
-    problem = Problem(_ports(model, supply), metric, supply.limit - margin, monitor, supply)
+    problem = Problem(ports(model, supply), metric, supply.limit - margin, monitor, supply)
     system, Q, correction = correct(problem, solver)
     unchanged = system is problem.system
     return system, replace(correction, original=model), model._storage if unchanged else Q
@@ -124,11 +124,12 @@ def transformed(model: FrozenStateSpace, parameters: str, z0: Any, to_scattering
             ) from None
         matrix, other = ("I + D", "Z") if parameters.upper() == "Y" else ("I - D", "Y")
         raise ModelError(
-            f"{matrix} is singular, so the {parameters} parameters would be improper; try parameters='{other}'"
+            f"{matrix} is singular, so the {parameters} parameters are improper; try parameters='{other}'"
         ) from None
 
 
-def _ports(model: FrozenStateSpace, supply: Supply) -> System:
+def ports(model: FrozenStateSpace, supply: Supply) -> System:
+    """Return the matrices of a model, if its ports suit the supply rate."""
     if supply.scale_free:
         _require_square(model, "positive realness")
     return model._system

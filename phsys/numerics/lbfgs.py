@@ -23,7 +23,7 @@ def lbfgs(
     """
     value, gradient = objective(x)
     pairs: list[tuple[Array, Array, float]] = []
-    scale = min(1.0, value / max(gradient @ gradient, np.finfo(float).tiny))
+    scale = min(1.0, value / (float(gradient @ gradient) or 1.0))
     while True:
         direction, weights = -gradient, []
         for step, change, curvature in reversed(pairs):
@@ -42,7 +42,7 @@ def lbfgs(
         else:
             return
         change = new_gradient - gradient
-        curvature, squared = direction @ change, change @ change
+        curvature, squared = float(direction @ change), float(change @ change)
         if curvature > 1e-12 * np.sqrt(squared * (direction @ direction)):
             pairs = [*pairs[1 - memory :], (direction, change, curvature)]
             scale = curvature / squared

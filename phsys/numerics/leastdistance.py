@@ -37,7 +37,7 @@ def multipliers(gram: Array, violation: Array, start: Array | None = None, equal
     best = np.inf
     for turn in range(MAX_ROUNDS):
         product = H @ y
-        objective = y @ (product * 0.5 + y * (RIDGE / 2) - b)
+        objective = float(y @ (product * 0.5 + y * (RIDGE / 2) - b))
         active = ((y > 0) | signed) & usable
         entering = (b - product > tolerance) & usable & ~active
         if turn and (not entering.any() or objective >= best):

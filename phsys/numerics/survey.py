@@ -118,13 +118,13 @@ class Survey:
             self._cross(self._threshold)
         omega, over = self._omega, self._over()
         change = np.flatnonzero(over[1:] != over[:-1])
-        low, high = omega[change], omega[change + 1]
-        edges = np.where(high < np.inf, (low + high) / 2, low)
+        edges = omega[change]
         if len(edges):
-            found = find_root(
-                self._overshoot, (low, np.minimum(high, 1e6 * (low + edges))), tolerances={"xrtol": 1e-13}
-            )
-            edges = np.where(found.success, found.x, edges)
+            ends = edges, np.minimum(omega[change + 1], 1e12 * omega[-2])
+            found = find_root(self._overshoot, ends, tolerances={"xrtol": 1e-13})
+            # A sample that is a crossing itself may change sides by rounding, and spoil its bracket.
+            nearer = np.where(abs(found.f_bracket[0]) <= abs(found.f_bracket[1]), *found.bracket)
+            edges = np.where(found.success, found.x, nearer)
         return np.concatenate([omega[:1][over[:1]], edges, omega[-1:][over[-1:]]]).reshape(-1, 2)
 
     @property

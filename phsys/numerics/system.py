@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -63,7 +63,7 @@ def norm(M: Array) -> float:
     return float(np.linalg.norm(M))
 
 
-def weighted_norm(matrices: Sequence[Array], weights: Sequence[float] = (1, 1, 1, 1)) -> float:
+def weighted_norm(matrices: Sequence[Array], weights: Iterable[float] = (1, 1, 1, 1)) -> float:
     """Return the root of the weighted sum of squared Frobenius norms."""
     return float(np.sqrt(sum(w * np.vdot(M, M) for w, M in zip(weights, matrices))))
 
@@ -103,7 +103,7 @@ def state_scale(system: System) -> Array:
     bordered[:n, n], bordered[n, :n] = np.linalg.norm(B, axis=1), np.linalg.norm(C, axis=0)
     np.fill_diagonal(bordered, 0)
     # A state that nothing drives, or that drives nothing, has no balance of its own.
-    one_way = np.flatnonzero(~bordered.any(axis=0)[:n] | ~bordered.any(axis=1)[:n])
+    one_way = np.flatnonzero(~(bordered[:, :n].any(axis=0) & bordered[:n].any(axis=1)))
     bordered[one_way, one_way] = abs(A[one_way, one_way])
     scale = balancing_scale(bordered)
     return scale[:n] / scale[n]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from ..numerics.retreat import mirror_unstable_poles
 from ..numerics.survey import Survey
+from ..numerics.system import System
 from ..results import Status
 from .base import Candidate, NearestSolver, Problem
 from .lbfgs import LBFGS, minimize
@@ -59,7 +60,7 @@ class Auto(NearestSolver):
 
         best = first if error <= problem.relative_error(second.system) else second
         if best.solver == "PeakSQP" and best.status is not Status.CONVERGED and not monitor.interruption:
-            start = Survey(problem.system._make(best.system), problem.supply, problem.level, survey.tol)
+            start = Survey(System(*best.system), problem.supply, problem.level, survey.tol)
             best = descend(PeakSQP(), problem, start)
         return replace(best, status=monitor.interruption or best.status)
 

@@ -115,7 +115,7 @@ class _Factors:
         self.checkpoint = np.inf
 
     def rebase(self) -> Array:
-        """Turn to the eigenvectors of Q, where the Hessian is nearly diagonal; return the scaled variables."""
+        """Turn to the eigenvectors of Q, where the Hessian is nearly diagonal; return the new point."""
         J, V, L, *others = self.variables
         q, U = np.linalg.eigh(L @ L.T)
         q = np.maximum(q, 0)

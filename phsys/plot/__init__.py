@@ -1,0 +1,6 @@
+"""Figures, in python-control's conventions: each returns a `control.ControlPlot` and shows nothing."""
+
+from .correction import convergence_plot, correction_plot
+from .passivity import resistance_plot, sigma_plot
+
+__all__ = ["convergence_plot", "correction_plot", "resistance_plot", "sigma_plot"]

@@ -1,0 +1,209 @@
+"""What a correction did, and how it got there."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import control
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+from scipy.optimize import linear_sum_assignment
+
+from .. import inputs
+from ..errors import ModelError
+from ..numerics.supply import IMPEDANCE, SCATTERING
+from ..numerics.system import Array
+from ..results import Correction, PositiveRealReport
+from . import canvas
+from .curves import Curve, base_grid, measured
+from .passivity import Style, draw
+
+#: Poles whose real or imaginary parts span more than this ratio get a logarithmic axis.
+POLE_SPREAD = 300.0
+
+
+def correction_plot(
+    fixed: Any,
+    omega: ArrayLike | None = None,
+    *,
+    ax: Any = None,
+    Hz: bool | None = None,
+    dB: bool | None = None,
+    title: str | None = None,
+    data: Any = None,
+) -> control.ControlPlot:
+    """Show what a correction did: passivity before and after, the change in response, and the poles.
+
+    Parameters
+    ----------
+    fixed : StateSpaceBR
+        A result of `nearest_br` or `nearest_pr`.
+    omega : array_like, optional
+        Frequencies, or the two ends of a range, in rad/s even with ``Hz=True``.
+    ax : 2 x 2 array of Axes, optional
+        Where to draw.
+    Hz, dB : bool, optional
+        The units of the axes; by default as python-control is configured.
+    title : str, optional
+        The title; by default the size of the correction.
+    data : Network, FrequencyResponseData or (omega, values), optional
+        Measurements to overlay; the errors of both models against them are drawn too.
+
+    Returns
+    -------
+    control.ControlPlot
+        The lines, axes and figure.
+
+    Examples
+    --------
+    >>> import phsys
+    >>> phsys.correction_plot(phsys.examples.small_system().nearest_br()).axes.shape
+    (2, 2)
+    """
+    correction = _correction_of(fixed)
+    if correction is fixed:
+        raise ModelError("correction_plot needs the corrected model itself, not its correction")
+    supply = IMPEDANCE if isinstance(correction.report, PositiveRealReport) else SCATTERING
+    style = Style(supply, canvas.setting(Hz, "Hz"), canvas.setting(dB, "dB"))
+    before, after = curves = [Curve(correction.original, supply), Curve(fixed, supply)]
+    samples = None if data is None else measured(data)
+    if samples is not None and samples[1].shape[1:] != fixed.D.shape:
+        raise ModelError(f"data must have the model's {fixed.noutputs} outputs and {fixed.ninputs} inputs")
+    grid = base_grid([before], omega, None if samples is None else samples[0])
+
+    axes = canvas.axes_for(ax, (2, 2), (4,), (10.0, 6.2))
+    (plain, magnified), handles = draw(list(axes[:, 0]), curves, ["before", "after"], grid, samples, style)
+    colors = [handle.get_color() for handle in handles[:2]]
+    change = _draw_change(axes[0, 1], curves, after.grid(before.grid(grid)), samples, style, colors)
+    poles = _draw_poles(axes[1, 1], before.survey.resolvent.poles, after.survey.resolvent.poles, colors)
+    if title is None:
+        title = f"{canvas.display_name(before.model.name)}: {correction._table()[0]}"
+    if title:
+        (axes[0, 0].figure.suptitle if ax is None else axes[0, 0].set_title)(canvas.literal(title))
+    legend = canvas.legend(axes[0, 0], handles, outside=ax is None)
+    return canvas.finish(axes, [plain, change, magnified, poles], legend)
+
+
+def _draw_change(
+    ax: Axes, curves: list[Curve], omega: Array, samples: Any, style: Style, colors: list[Any]
+) -> list[Any]:
+    def plot(frequencies: Array, difference: Array, **looks: Any) -> list[Any]:
+        size = SCATTERING.top(difference)
+        size[size == 0] = np.nan
+        return ax.plot(style.x(frequencies), 20 * np.log10(size) if style.dB else size, **looks)
+
+    difference = curves[1].response(omega) - curves[0].response(omega)
+    lines = plot(omega, difference, color="tab:green", linewidth=1.4, label="after \N{MINUS SIGN} before")
+    if samples is not None:
+        for curve, name, color in zip(curves, ("before", "after"), colors):
+            error = curve.response(samples[0]) - samples[1]
+            lines += plot(samples[0], error, color=color, linewidth=0.8, label=f"{name} \N{MINUS SIGN} data")
+        ax.legend(fontsize="small")
+    if not style.dB and (difference.any() or samples is not None):
+        ax.set_yscale("log")
+        bottom, top = ax.get_ylim()
+        ax.set_ylim(np.clip(bottom, 1e-8 * top, 1e-2 * top), top)
+    if not difference.any() and samples is None:
+        ax.text(0.5, 0.5, "no change", transform=ax.transAxes, ha="center")
+    unit = " [dB]" if style.dB else " [unit of G]" * style.supply.scale_free
+    ax.set_ylabel(f"Change in G{unit}")
+    canvas.frequency_axis(ax, style.x(omega[0]), style.x(omega[-1]), style.Hz)
+    return lines
+
+
+def _draw_poles(ax: Axes, before: Array, after: Array, colors: list[Any]) -> list[Any]:
+    if not np.array_equal(before, after):
+        after = after[linear_sum_assignment(abs(before[:, None] - after))[1]]
+    upper = (before.imag >= 0) | (after.imag >= 0)
+    moves = np.stack([before[upper], after[upper], np.full(upper.sum(), np.nan)], axis=1).ravel()
+    lines = ax.plot(moves.real, abs(moves.imag), color="0.5", linewidth=0.8)
+    for poles, marker, color in zip((before, after), "xo", colors):
+        shown = poles[poles.imag >= 0]
+        lines += ax.plot(shown.real, shown.imag, marker, color=color, fillstyle="none", markersize=6)
+    both = np.concatenate([before, after])
+    for parts, scale, axis in ((both.real, ax.set_xscale, ax.xaxis), (both.imag, ax.set_yscale, ax.yaxis)):
+        sizes = abs(parts[abs(parts) > 1e-7 * abs(both)])
+        if len(sizes) and sizes.max() > POLE_SPREAD * sizes.min():
+            linear = 10.0 ** np.floor(np.log10(sizes.min()))
+            scale("symlog", linthresh=linear)
+            axis.set_major_locator(canvas.SparseSymmetricLocator(linear, most=5))
+            axis.set_minor_locator(ticker.NullLocator())
+        else:
+            axis.set_major_locator(ticker.MaxNLocator(5))
+            if sizes.max(initial=0) > 1e3:
+                axis.set_major_formatter(ticker.EngFormatter())
+    ax.axvline(0, color="black", linestyle="--", linewidth=0.8)
+    moved = abs(after - before).max(initial=0)
+    ax.set_title(
+        f"Poles moved by at most {moved:.3g} rad/s" if moved else "Poles unchanged", fontsize="medium"
+    )
+    ax.set(xlabel="Real part [rad/s]", ylabel="Imaginary part [rad/s]")
+    ax.grid(True, alpha=0.3)
+    return lines
+
+
+def convergence_plot(
+    fixed: Any,
+    *,
+    x: str = "time",
+    ax: Any = None,
+    title: str | None = None,
+    label: str | Sequence[str] | None = None,
+) -> control.ControlPlot:
+    """Plot the relative error of one or several corrections as they went.
+
+    Parameters
+    ----------
+    fixed : StateSpaceBR, Correction or a list of them
+        Results of `nearest_br` or `nearest_pr`.
+    x : {"time", "iteration"}
+        What the error is drawn against.
+    ax : Axes, optional
+        Where to draw.
+    title : str, optional
+        The title.
+    label : str or list of str, optional
+        The legend's entries; by default the solvers' names.
+
+    Returns
+    -------
+    control.ControlPlot
+        The lines, axes and figure.
+
+    Examples
+    --------
+    >>> import phsys
+    >>> model = phsys.examples.small_system()
+    >>> plot = phsys.convergence_plot([model.nearest_br("lbfgs"), model.nearest_br("peak-sqp")])
+    >>> len(plot.lines[0, 0])
+    2
+    """
+    inputs.choice(x, "x", ("time", "iteration"))
+    corrections = [_correction_of(one) for one in canvas.listed(fixed)]
+    labels = canvas.labels_for(label, [correction.solver for correction in corrections])
+    axes = canvas.axes_for(ax, (1, 1), (1,), (6.4, 4.2))
+    panel, lines = axes[0, 0], []
+    for correction, name in zip(corrections, labels):
+        seconds, errors = correction.history.T
+        # Iterations before the first passive model leave no row.
+        steps = np.arange(1, len(errors) + 1) + max(correction.iterations - len(errors), 0)
+        looks = {"drawstyle": "steps-post", "marker": "o", "markevery": [-1], "markersize": 5}
+        lines += panel.plot(seconds if x == "time" else steps, errors, label=name, **looks)
+    panel.set(xscale="log", xlabel="Time [s]" if x == "time" else "Iteration", ylabel="Relative error")
+    errors = np.concatenate([correction.history[:, 1] for correction in corrections])
+    if 0 < 5 * errors.min() < errors.max():
+        panel.set_yscale("log")
+    panel.grid(True, alpha=0.3)
+    if title:
+        panel.set_title(canvas.literal(title))
+    return canvas.finish(axes, [lines], canvas.legend(panel, lines, outside=False))
+
+
+def _correction_of(fixed: Any) -> Correction:
+    correction = getattr(fixed, "correction", fixed)
+    if not isinstance(correction, Correction):
+        raise ModelError("fixed must be a result of nearest_br or nearest_pr, which has a correction")
+    return correction

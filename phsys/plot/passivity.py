@@ -1,0 +1,263 @@
+"""Gain and resistance over frequency, against the limit of passivity."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import control
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from ..numerics.supply import IMPEDANCE, SCATTERING, Supply
+from ..numerics.system import Array
+from ..results import gain_text
+from . import canvas
+from .curves import Curve, base_grid, measured
+
+#: The margin scale is linear within this distance of the limit, unless a smaller violation must show.
+LINEAR_MARGIN = 1e-3
+#: A gain axis turns logarithmic, and a resistance axis symmetrically so, above this many typical sizes.
+TALL = 12.0
+#: A decibel axis stops this far below its top.
+DEPTH_DB = 80.0
+
+
+def sigma_plot(
+    sys: Any,
+    omega: ArrayLike | None = None,
+    *,
+    ax: Any = None,
+    Hz: bool | None = None,
+    dB: bool | None = None,
+    title: str | None = None,
+    label: str | Sequence[str] | None = None,
+    all_values: bool = False,
+    data: Any = None,
+) -> control.ControlPlot:
+    """Plot the largest singular value of one or several models against the unit level.
+
+    Violation bands are shaded and the peak is marked. The grid holds every local peak, however sharp.
+    A second panel shows gain minus 1 on a scale that magnifies the neighbourhood of 1.
+
+    Parameters
+    ----------
+    sys : LTI or list of LTI
+        The models.
+    omega : array_like, optional
+        Frequencies, or the two ends of a range, in rad/s even with ``Hz=True``. Peaks within are added.
+    ax : Axes or pair of Axes, optional
+        Where to draw. A single one gets no second panel.
+    Hz, dB : bool, optional
+        The units of the axes; by default as python-control is configured.
+    title : str, optional
+        The title.
+    label : str or list of str, optional
+        The legend's entries; by default the models' names.
+    all_values : bool
+        Also draw the other singular values.
+    data : Network, FrequencyResponseData or (omega, values), optional
+        Measurements to overlay. The values are frequencies x outputs x inputs.
+
+    Returns
+    -------
+    control.ControlPlot
+        The lines, axes and figure.
+
+    Examples
+    --------
+    >>> import phsys
+    >>> model = phsys.examples.small_system()
+    >>> phsys.sigma_plot([model, model.nearest_br()]).axes.shape
+    (2, 1)
+    """
+    style = Style(SCATTERING, canvas.setting(Hz, "Hz"), canvas.setting(dB, "dB"), all_values)
+    return _plot(sys, omega, ax, title, label, data, style)
+
+
+def resistance_plot(
+    sys: Any,
+    omega: ArrayLike | None = None,
+    *,
+    ax: Any = None,
+    Hz: bool | None = None,
+    title: str | None = None,
+    label: str | Sequence[str] | None = None,
+    all_values: bool = False,
+    data: Any = None,
+) -> control.ControlPlot:
+    """Plot the least resistance of one or several impedances or admittances against zero.
+
+    The least resistance is the least eigenvalue of ``(G + G*) / 2``. Violation bands are shaded and
+    the minimum is marked. A second panel magnifies the neighbourhood of zero.
+
+    Parameters
+    ----------
+    sys : LTI or list of LTI
+        The models.
+    omega : array_like, optional
+        Frequencies, or the two ends of a range, in rad/s even with ``Hz=True``. Minima within are added.
+    ax : Axes or pair of Axes, optional
+        Where to draw. A single one gets no second panel.
+    Hz : bool, optional
+        The unit of frequency; by default as python-control is configured.
+    title : str, optional
+        The title.
+    label : str or list of str, optional
+        The legend's entries; by default the models' names.
+    all_values : bool
+        Also draw the other eigenvalues.
+    data : FrequencyResponseData or (omega, values), optional
+        Measurements to overlay. The values are frequencies x outputs x inputs.
+
+    Returns
+    -------
+    control.ControlPlot
+        The lines, axes and figure.
+
+    Examples
+    --------
+    >>> import control, phsys
+    >>> phsys.resistance_plot(control.tf(1, [1, 2, 1])).axes[0, 0].get_ylabel()
+    'Least resistance [unit of G]'
+    """
+    return _plot(
+        sys, omega, ax, title, label, data, Style(IMPEDANCE, canvas.setting(Hz, "Hz"), False, all_values)
+    )
+
+
+@dataclass(frozen=True)
+class Style:
+    """What is drawn, and in which units."""
+
+    supply: Supply
+    Hz: bool
+    dB: bool
+    all_values: bool = False
+
+    def x(self, omega: Any) -> Any:
+        return omega / (2 * np.pi) if self.Hz else omega
+
+    def y(self, values: Any, magnified: bool) -> Any:
+        if self.supply.scale_free:
+            return -values
+        if magnified:
+            return values - 1
+        return 20 * np.log10(np.maximum(values, 1e-300)) if self.dB else values
+
+
+def _plot(
+    sys: Any, omega: Any, ax: Any, title: Any, label: Any, data: Any, style: Style
+) -> control.ControlPlot:
+    curves = [Curve(one, style.supply) for one in canvas.listed(sys)]
+    labels = canvas.labels_for(label, [canvas.display_name(curve.model.name) for curve in curves])
+    samples = None if data is None else measured(data)
+    grid = base_grid(curves, omega, None if samples is None else samples[0])
+    axes = canvas.axes_for(ax, (2, 1), (1, 2), (7.0, 5.4))
+    lines, handles = draw(list(axes.flat), curves, labels, grid, samples, style)
+    if title:
+        axes[0, 0].set_title(canvas.literal(title))
+    return canvas.finish(axes, lines, canvas.legend(axes[0, 0], handles, outside=ax is None))
+
+
+def draw(
+    panels: list[Axes],
+    curves: list[Curve],
+    labels: list[str],
+    grid: Array,
+    samples: tuple[Array, Array] | None,
+    style: Style,
+) -> tuple[list[list[Any]], list[Any]]:
+    """Draw on a plain panel and, if there are two, a magnified one. Return lines and legend entries."""
+    supply = style.supply
+    lines: list[list[Any]] = [[] for _ in panels]
+    extras: dict[str, Any] = {}
+    handles, tops = [], []
+    for curve, label in zip(curves, labels):
+        omega = curve.grid(grid)
+        G = curve.response(omega)
+        values = supply.values(G) if style.all_values else supply.top(G)[:, None]
+        tops.append(values[:, 0])
+        color = None
+        for magnified, ax in enumerate(panels):
+            x, y = style.x(omega), style.y(values, bool(magnified))
+            (line,) = ax.plot(x, y[:, 0], color=color, linewidth=1.4, label=label)
+            color = line.get_color()
+            lines[magnified] += [line, *ax.plot(x, y[:, 1:], color=color, linewidth=0.7, alpha=0.5)]
+            for band in np.clip(curve.bands, grid[0], grid[-1]):
+                if band[0] < band[1]:  # the edge line keeps the narrowest band visible
+                    extras["band"] = ax.axvspan(
+                        *style.x(band), color="tab:red", alpha=0.13, label="violation"
+                    )
+            _mark_peak(ax, curve, grid, style, bool(magnified), color)
+        handles.append(_entry(lines[0][-values.shape[1]], curve, style))
+
+    for magnified, ax in enumerate(panels):
+        if samples is not None:
+            x, y = style.x(samples[0]), style.y(supply.top(samples[1]), bool(magnified))
+            (extras["data"],) = ax.plot(x, y, ".", color="0.25", markersize=2.5, zorder=1.5, label="data")
+            lines[magnified].append(extras["data"])
+        level = style.y(supply.limit, bool(magnified))
+        extras["limit"] = ax.axhline(
+            level, color="black", linestyle="--", linewidth=0.8, label="passive limit"
+        )
+        canvas.frequency_axis(ax, style.x(grid[0]), style.x(grid[-1]), style.Hz, labelled=ax is panels[-1])
+        (_magnified_axis if magnified else _plain_axis)(ax, curves, np.concatenate(tops), style)
+    if len(panels) > 1 and not panels[1].get_shared_x_axes().joined(*panels):
+        panels[1].sharex(panels[0])
+    return lines, handles + list(extras.values())
+
+
+def _entry(line: Any, curve: Curve, style: Style) -> Any:
+    """Return a stand-in for a line in the legend, which gives the model's extreme value too."""
+    extreme = f"least {0.0 - curve.peak:.3g}" if style.supply.scale_free else f"peak {gain_text(curve.peak)}"
+    unstable = "" if curve.survey.admissible else ", not stable"
+    return type(line)([], [], color=line.get_color(), label=f"{line.get_label()}: {extreme}{unstable}")
+
+
+def _mark_peak(ax: Axes, curve: Curve, grid: Array, style: Style, magnified: bool, color: Any) -> None:
+    """Mark the peak; one outside the range gets an arrowhead at the edge."""
+    if np.isfinite(curve.peak):
+        omega = float(np.clip(curve.peak_omega, grid[0], grid[-1]))
+        marker = "o" if omega == curve.peak_omega else "<" if omega > curve.peak_omega else ">"
+        x, y = style.x(omega), style.y(curve.peak, magnified)
+        ax.scatter(x, y, s=28, marker=marker, color=color, edgecolors="black", zorder=4, clip_on=False)
+
+
+def _plain_axis(ax: Axes, curves: list[Curve], values: Array, style: Style) -> None:
+    size = max(curve.survey.size for curve in curves)
+    tall = abs(values).max() > TALL * size
+    if style.supply.scale_free:
+        ax.set_ylabel("Least resistance [unit of G]")
+        if tall:
+            _symmetric_log(ax, 10.0 ** np.floor(np.log10(size)))
+        return
+    ax.set_ylabel(("Singular values" if style.all_values else "Largest singular value") + " [dB]" * style.dB)
+    bottom, top = ax.get_ylim()
+    if style.dB and bottom < top - DEPTH_DB:
+        top = max(style.y(values.max(), False), 0)
+        ax.set_ylim(min(top - DEPTH_DB, -20), top + 5)
+    elif tall and not style.dB:
+        ax.set_yscale("log")
+        ax.set_ylim(max(values.min() / 2, 1e-3), 2 * values.max())
+
+
+def _magnified_axis(ax: Axes, curves: list[Curve], values: Array, style: Style) -> None:
+    size = max(curve.survey.size for curve in curves)
+    excess = [(curve.peak - style.supply.limit) / 3 for curve in curves if len(curve.bands)]
+    linear = 10.0 ** np.floor(np.log10(min([LINEAR_MARGIN * size, *excess])))
+    _symmetric_log(ax, linear)
+    beyond = values - style.supply.limit
+    finite = [3 * value for value in excess if np.isfinite(value)]
+    active, passive = 2.5 * max(beyond.max(), linear, *finite), 2.5 * max(-beyond.min(), linear)
+    ax.set_ylim((-active, passive) if style.supply.scale_free else (-passive, active))
+    ax.set_ylabel("Resistance, magnified" if style.supply.scale_free else "Gain \N{MINUS SIGN} 1, magnified")
+
+
+def _symmetric_log(ax: Axes, linear: float) -> None:
+    ax.set_yscale("symlog", linthresh=linear)
+    ax.yaxis.set_major_locator(canvas.SparseSymmetricLocator(linear))
+    ax.yaxis.set_minor_locator(ticker.NullLocator())

@@ -1,0 +1,124 @@
+"""Judges that share no method with phsys: a dense sweep by direct solves, and the KYP inequality."""
+
+import numpy as np
+import scipy.linalg
+from scipy.optimize import minimize_scalar
+
+
+def matrices(model):
+    return tuple(np.array(getattr(model, name)) for name in "ABCD")
+
+
+def response(model, omega):
+    """One LU factorisation per frequency."""
+    A, B, C, D = matrices(model)
+    omega = np.atleast_1d(omega)
+    if not len(A):
+        return np.tile(D, (len(omega), 1, 1)).astype(complex)
+    scale = scipy.linalg.matrix_balance(A, permute=False, separate=True)[1][0]
+    A, B, C = A * scale / scale[:, None], B / scale[:, None], C * scale
+    points = np.exp(1j * omega * model.dt) if model.dt else 1j * omega
+    return np.concatenate(
+        [
+            C @ np.linalg.solve(part[:, None, None] * np.eye(len(A)) - A, B[None].astype(complex)) + D
+            for part in np.array_split(points, 1 + len(points) * A.size // 10**6)
+            if len(part)
+        ]
+    )
+
+
+def gain(G):
+    return np.linalg.svd(G, compute_uv=False)[:, 0]
+
+
+def resistance(G):
+    return np.linalg.eigvalsh(G + G.conj().swapaxes(1, 2))[:, 0] / 2
+
+
+def is_stable(model):
+    poles = np.linalg.eigvals(model.A)
+    return bool(np.all(abs(poles) < 1 if model.dt else poles.real < 0))
+
+
+def sweep_grid(model):
+    poles = np.linalg.eigvals(model.A).astype(complex)
+    if model.dt:
+        poles = np.log(poles[poles != 0]) / model.dt
+    poles = poles[(poles.imag >= 0) & (poles != 0)]
+    low, high = (abs(poles).min(), abs(poles).max()) if len(poles) else (1.0, 1.0)
+    near = abs(poles.imag[:, None] + poles.real[:, None] * np.tan(np.linspace(-1.5, 1.5, 16)))
+    grid = np.r_[0, np.geomspace(low / 1e4, high * 1e5, 500), near.ravel()]
+    if model.dt:
+        grid = np.r_[grid[grid < np.pi / model.dt], np.linspace(0, np.pi / model.dt, 200)]
+    grid = np.unique(grid)
+    return grid[np.r_[True, np.diff(grid) > 1e-13 * grid[1:]]]
+
+
+def largest(model, measure):
+    """The largest measure found: the model really attains it."""
+    grid = sweep_grid(model)
+    values = measure(response(model, grid))
+    best = values.max() if model.dt else max(values.max(), measure(np.array(model.D)[None])[0])
+    tops = 1 + np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:]))
+    for k in tops[np.argsort(-values[tops])[:8]]:
+        ends = grid[k - 1 : k + 2 : 2]
+        found = minimize_scalar(
+            lambda t, ends=ends: -measure(response(model, ends @ [1 - t, t]))[0],
+            bounds=(0, 1),
+            options={"xatol": 1e-7},
+        )
+        best = max(best, -found.fun)
+    return float(best)
+
+
+def peak_gain(model):
+    return largest(model, gain) if is_stable(model) else np.inf
+
+
+def least_resistance(model):
+    return -largest(model, lambda G: -resistance(G)) if is_stable(model) else -np.inf
+
+
+def relative_change(model, other, weights=(1, 1, 1, 1)):
+    triples = list(zip(weights, matrices(model), matrices(other)))
+    change = sum(w * np.sum((M - N) ** 2) for w, M, N in triples)
+    return np.sqrt(change / sum(w * np.sum(M**2) for w, M, _ in triples))
+
+
+def assert_form(form, model, error):
+    """The factors have the structure, satisfy the KYP inequality, and rebuild the model."""
+    J, R, Q, F, P, D = (getattr(form, name) for name in "JRQFPD")
+    assert np.array_equal(J, -J.T)
+    assert np.array_equal(R, R.T)
+    assert np.array_equal(Q, Q.T)
+    np.linalg.cholesky(Q)
+    if type(form).__name__ == "ScatteringPH":
+        eye = np.eye(len(D))
+        K = np.block([[2 * R, P - F, -P - F], [(P - F).T, eye, -D.T], [-(P + F).T, -D, eye]])
+    else:
+        K = np.block([[R, P], [P.T, (D + D.T) / 2]])
+    assert np.array_equal(form.dissipation_matrix, K)
+    assert np.linalg.eigvalsh(K)[0] >= -1e-10 * (np.linalg.norm(K) + 1e-2 * np.linalg.norm(J))
+    for built, held in zip(((J - R) @ Q, F - P, (F + P).T @ Q), matrices(form)):
+        assert np.allclose(built, held, rtol=0, atol=1e-13 * np.linalg.norm(held))
+    if any(M.any() for M in matrices(model)):
+        assert relative_change(model, form) <= error
+
+
+def kyp(A, B, C, D, X, kind):
+    """The cvxpy constraint that X is a storage matrix; C and D may be variables."""
+    import cvxpy as cp
+
+    flow, eye = A.T @ X + X @ A, np.eye(B.shape[1])
+    if kind == "br":
+        return cp.bmat([[flow, X @ B, C.T], [B.T @ X, -eye, D.T], [C, D, -eye]]) << 0
+    return cp.bmat([[flow, X @ B - C.T], [B.T @ X - C, -D - D.T]]) << 0
+
+
+def kyp_feasible(model, kind):
+    import cvxpy as cp
+
+    X = cp.Variable(model.A.shape, PSD=True)
+    problem = cp.Problem(cp.Minimize(0), [kyp(*matrices(model), X, kind)])
+    problem.solve("CLARABEL")
+    return problem.status.startswith("optimal")
