@@ -51,7 +51,7 @@ def riccati_storages(survey: Survey) -> Iterator[Array]:
         inverse = _stabilising_solution(dual, supply, share * dual_weight)
         if inverse is not None:
             with suppress(np.linalg.LinAlgError):
-                yield units.storage(_geometric_mean(Q, inverse))
+                yield units.storage(geometric_mean(Q, inverse))
 
 
 def _largest_weight(A: Array, states: Array, room: Array) -> Array:
@@ -76,7 +76,7 @@ def _stabilising_solution(system: System, supply: Supply, weight: Array) -> Arra
         return None
 
 
-def _geometric_mean(Q: Array, inverse: Array) -> Array:
+def geometric_mean(Q: Array, inverse: Array) -> Array:
     """Return the geometric mean of the least and the greatest storage matrix, given the latter's inverse.
 
     A contraction in two norms is one in the norm between them, so the mean is a storage matrix too,

@@ -6,22 +6,28 @@ expected, a string stands for a default instance.
 
 from .auto import Auto
 from .base import Candidate, Certificate, CheckProblem, CheckSolver, NearestSolver, Problem
+from .eao import EAO
+from .eao_check import EAOCheck
 from .hamiltonian import Hamiltonian
 from .lbfgs import LBFGS
 from .monitor import Monitor, Progress
 from .peak_sqp import PeakSQP
+from .sdp import SDPCheck
 
 __all__ = [
+    "EAO",
     "LBFGS",
     "Auto",
     "Candidate",
     "Certificate",
     "CheckProblem",
     "CheckSolver",
+    "EAOCheck",
     "Hamiltonian",
     "Monitor",
     "NearestSolver",
     "PeakSQP",
     "Problem",
     "Progress",
+    "SDPCheck",
 ]

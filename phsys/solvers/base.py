@@ -43,6 +43,9 @@ class Problem:
     #: The supply rate. Its ``name`` is ``"bounded real"`` or ``"positive real"``.
     supply: Supply = SCATTERING
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "system", System(*self.system))
+
     def relative_error(self, system: Sequence[Array]) -> float:
         """Return the relative error of the matrices A, B, C, D in the metric."""
         return ratio(self.metric.distance(self.system, System(*system)), self._size)
@@ -106,6 +109,13 @@ class CheckProblem:
     wants_form: bool = False
     #: Whether that form is to have Q = I.
     normalize: bool = False
+    #: Whether the caller wants the peak and the bands too.
+    wants_report: bool = False
+    #: Keeps the history of an iterative check.
+    monitor: Monitor = field(default_factory=Monitor)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "system", System(*self.system))
 
     def accepts(self, Q: Array) -> bool:
         """Return whether Q is a storage matrix: definite, and accurate in the dissipation inequality."""

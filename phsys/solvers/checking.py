@@ -53,9 +53,9 @@ def decide(system: System, supply: Supply, solver: CheckSolver, tol: float) -> b
 def check(system: System, supply: Supply, solver: CheckSolver, tol: float) -> Report:
     """Return the full report."""
     with numerical_work(system):
-        problem = CheckProblem(system, supply, tol)
-        report = report_of(problem._survey)
-        return replace(report, residual=_confirm(problem, solver).residual)
+        problem = CheckProblem(system, supply, tol, wants_report=True)
+        residual = _confirm(problem, solver).residual
+        return report_of(problem._survey, residual)
 
 
 def _confirm(problem: CheckProblem, solver: CheckSolver) -> Certificate:

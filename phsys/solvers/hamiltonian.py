@@ -23,6 +23,8 @@ class Hamiltonian(CheckSolver):
 
     def solve(self, problem: CheckProblem) -> Certificate:
         survey = problem._survey
+        if problem.wants_report:
+            _ = survey.peak  # confirming the peak settles the verdict too, and so saves a solve
         if not (survey.passive and problem.wants_form):
             return Certificate(passive=survey.passive)
         best, least, chances = None, float("inf"), SECOND_CHANCES

@@ -8,15 +8,20 @@ from typing import Any
 from ..errors import ModelError
 from .auto import Auto
 from .base import CheckSolver, NearestSolver
+from .eao import EAO
+from .eao_check import EAOCheck
 from .hamiltonian import Hamiltonian
 from .lbfgs import LBFGS
 from .peak_sqp import PeakSQP
+from .sdp import SDPCheck
 
-CHECKS: Mapping[str, CheckSolver] = {"hamiltonian": Hamiltonian()}
+CHECKS: Mapping[str, CheckSolver] = {"hamiltonian": Hamiltonian(), "sdp": SDPCheck(), "eao": EAOCheck()}
 CORRECTIONS: Mapping[str, NearestSolver] = {
     "auto": Auto(),
     "peak-sqp": PeakSQP(),
     "lbfgs": LBFGS(),
+    "eao-fgm": EAO(inner="fgm"),
+    "eao-ipm": EAO(inner="ipm"),
 }
 
 

@@ -1,0 +1,1 @@
+"""Benchmarks and long-running checks. None of them is part of CI."""

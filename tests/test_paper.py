@@ -1,0 +1,145 @@
+"""The paper's algorithms: their numbers, their parts, and their refusals."""
+
+import control as ct
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import phsys
+from phsys.numerics.fgm import procrustes
+from phsys.numerics.projection import blocks, project, target_matrix
+from phsys.numerics.system import System, skew, sym
+from phsys.solvers import EAO, EAOCheck, Problem, SDPCheck, eao, eao_check
+
+from . import generators, truth
+
+SMALL = phsys.examples.small_system()
+SYSTEM = System(*truth.matrices(generators.stable(3, 2, 0, outputs=1)))
+
+
+def nearest_in_set(Z, n, m):
+    X = cp.Variable(Z.shape, PSD=True)
+    pinned = [X[port, port] == np.eye(len(Z[port])) for port in blocks(n, m)[1:]]
+    cp.Problem(cp.Minimize(cp.sum_squares(X - Z)), pinned).solve("CLARABEL")
+    return X.value
+
+
+def test_projection_matches_cvxpy():
+    Z = target_matrix(SYSTEM)
+    assert np.allclose(project(Z, 3, 2, iterations=1000, rho=10), nearest_in_set(Z, 3, 2), atol=1e-4)
+
+
+@pytest.mark.parametrize("iterations", [1, 3])
+def test_an_unfinished_projection_is_feasible(iterations):
+    X = project(target_matrix(SYSTEM), 3, 2, iterations, rho=10)
+    assert np.linalg.eigvalsh(X)[0] > -1e-13
+    assert np.array_equal(X[3:5, 3:5], np.eye(2))
+    assert X[5, 5] == 1
+
+
+def test_procrustes_matches_cvxpy():
+    M, target = np.random.default_rng(0).standard_normal((2, 6, 4))
+    X = cp.Variable((4, 4), symmetric=True)
+    cp.Problem(cp.Minimize(cp.sum_squares(M @ X - target)), [X >> 0.1 * np.eye(4)]).solve("CLARABEL")
+    assert np.allclose(procrustes(M, target, np.eye(4), 0.1, 2000), X.value, atol=1e-4)
+
+
+def test_gradients_match_finite_differences():
+    draw = np.random.default_rng(1).standard_normal
+    (J, dJ), (Z, dZ), Q = map(skew, draw((2, 3, 3))), map(sym, draw((2, 6, 6))), sym(draw((3, 3)))
+    dZ[3:5, 3:5] = dZ[5, 5] = 0
+
+    def slope(halves, dJ):
+        ahead, behind = (halves.error(J + h * dJ, Z + h * dZ, Q) ** 2 for h in (1e-6, -1e-6))
+        return (ahead - behind) / 2e-6
+
+    second = eao._Gradients(SYSTEM, np.array([0.5, 2, 5, 20]), 1.0, EAO())
+    in_J, in_Z = second.gradient(J, Z, Q)
+    assert np.vdot(in_J, dJ) + np.vdot(in_Z, dZ) == pytest.approx(slope(second, dJ))
+    first = eao_check._Inverse(SYSTEM, EAOCheck())
+    gradient = Z - first.gradient_step(Z, target_matrix(SYSTEM, Q))
+    assert np.vdot(gradient, dZ) == pytest.approx(slope(first, 0) * sum(np.sum(M**2) for M in SYSTEM))
+
+
+@pytest.mark.parametrize("solver", ["sdp", "eao", SDPCheck(backend="SCS")])
+def test_residual_of_the_small_system(solver):
+    report = SMALL.check_bounded_real(solver)
+    assert not report
+    assert 0.04305 <= report.residual <= 0.04325
+
+
+@pytest.mark.parametrize("solver", ["sdp", "eao"])
+def test_checks_prove_passivity_with_a_form(solver):
+    model = generators.stable(6, 2, 0, 0.9)
+    assert phsys.check_bounded_real(model, solver).residual < 1e-7
+    assert phsys.is_bounded_real(generators.stable(4, 2, 0, 0.9, outputs=1), solver)
+    assert phsys.is_bounded_real(ct.ss([], [], [], [[0.5]]), solver)
+    assert not phsys.is_bounded_real(ct.ss(1, 0.1, 0.1, 0), solver)
+    truth.assert_form(phsys.to_sph(model, solver), model, 1e-9)
+    impedance = phsys.cayley_from_scattering(model, "Z", 50)
+    truth.assert_form(phsys.to_ph(impedance, solver), impedance, 1e-9)
+
+
+def test_not_converged_is_no_verdict():
+    with pytest.raises(phsys.SolverError, match="could not decide"):
+        phsys.examples.synthetic(10, 5).is_bounded_real(EAOCheck(max_iterations=2))
+
+
+@pytest.mark.parametrize("solver", [EAO(), EAO(init="sdp"), EAO(init="eao"), EAO("ipm", "sdp")], ids=range(4))
+def test_algorithm_2_reaches_the_papers_error(solver):
+    fixed = SMALL.nearest_br(solver, callback=lambda progress: progress.relative_error < 0.03485)
+    assert truth.relative_change(SMALL, fixed) < 0.03485
+    assert truth.peak_gain(fixed) <= 1 + 1e-10
+
+
+def test_weighted_example_has_the_papers_four_errors():
+    changes = SMALL.nearest_br("eao-fgm", metric=phsys.Frobenius((0.5, 2, 5, 20))).correction.matrix_changes
+    assert list(changes.values()) == pytest.approx([0.0494, 0.0558, 0.0633, 0.0512], abs=1.5e-3)
+
+
+def test_extrapolation_helps():
+    model = phsys.examples.synthetic(10, 5, 0.1)
+    with_it, without = (model.nearest_br(EAO(beta=beta, max_iterations=30)).correction for beta in (0.5, 0))
+    assert with_it.relative_error < without.relative_error
+    assert without.status == "iteration limit"
+
+
+def test_a_given_form_is_refined():
+    model = phsys.StateSpaceBR(phsys.examples.rlc_ladder(10).cayley_to_scattering())
+    exact = model.to_sph()
+    rough = phsys.ScatteringPH(exact.J, exact.R, exact.Q * (1 + 1e-5), exact.F, exact.P, exact.D)
+    problem = Problem(truth.matrices(model))
+    assert problem.relative_error(EAO(init=rough, max_iterations=60).solve(problem).system) < 1e-10
+    with pytest.raises(phsys.ModelError, match="init must have as many states"):
+        SMALL.nearest_br(EAO(init=rough))
+
+
+def test_each_interior_point_subproblem_is_compiled_once(monkeypatch):
+    programs, solve = [], cp.Problem.solve
+    monkeypatch.setattr(cp.Problem, "solve", lambda self, **kw: programs.append(self) or solve(self, **kw))
+    SMALL.nearest_br(EAO("ipm", max_iterations=4))
+    assert (len(programs), len(set(map(id, programs)))) == (8, 2)
+    assert all(program.is_dpp() for program in programs)
+
+
+def test_a_large_sdp_is_refused_before_it_is_built():
+    model = phsys.StateSpaceBR(-np.eye(400), np.ones(400), np.ones(400), 0)
+    with pytest.raises(phsys.SolverError, match=r"too large.*hamiltonian"):
+        model.is_bounded_real("sdp")
+    with pytest.raises(phsys.SolverError, match=r"too large.*eao-fgm"):
+        model.nearest_br("eao-ipm")
+
+
+@pytest.mark.parametrize(("backend", "message"), [("NOSUCH", "not installed"), ("OSQP", "failed")])
+def test_a_back_end_that_is_missing_or_fails(backend, message):
+    with pytest.raises(phsys.SolverError, match=message):
+        SMALL.is_bounded_real(SDPCheck(backend=backend))
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [{"inner": "x"}, {"init": "x"}, {"beta": 1}, {"eta": 1.01}, {"rho": 0}, {"max_iterations": 0.5}],
+)
+def test_bad_settings_are_named(setting):
+    with pytest.raises(phsys.ModelError, match=next(iter(setting))):
+        EAO(**setting)
