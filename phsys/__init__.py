@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from . import examples, solvers
     from .errors import ModelError, NotPassiveError, PhsysError, PhsysWarning, SolverError
     from .inputs import state_limit
-    from .metrics import Frobenius
+    from .metrics import H2, Frobenius, Response
     from .models import PHSystem, ScatteringPH, StateSpaceBR
     from .models.functions import (
         cayley_from_scattering,
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from .results import BoundedRealReport, Correction, PositiveRealReport, Status
 
 __all__ = [
+    "H2",
     "BoundedRealReport",
     "Correction",
     "Frobenius",
@@ -41,6 +42,7 @@ __all__ = [
     "PhsysError",
     "PhsysWarning",
     "PositiveRealReport",
+    "Response",
     "ScatteringPH",
     "SolverError",
     "StateSpaceBR",

@@ -7,6 +7,9 @@ from scipy.linalg import lapack
 
 from .system import Array, System
 
+#: With fewer negative eigenvalues than this share, computing only those is quicker.
+FEW = 1 / 8
+
 
 def blocks(n: int, m: int) -> tuple[slice, slice, slice]:
     """Return the rows of Z for the states, the inputs and the outputs."""
@@ -32,15 +35,15 @@ def project(Z: Array, n: int, m: int, iterations: int, rho: float) -> Array:
     pinned, eye = np.zeros((size, size), bool), np.eye(size)
     for port in ports:
         pinned[port, port] = True
+    if np.array_equal(Z[pinned], eye[pinned]) and not lapack.dpotrf(Z)[1]:
+        return Z  # a fixed point of the iteration
     anchor, pull = Z / (1 + rho), rho / (1 + rho)
-    Y, multiplier = Z, np.zeros_like(Z)
+    Y, multiplier, part = Z, np.zeros_like(Z), np.empty((size, 0))
     for _ in range(iterations):
         X = Y + multiplier
         X *= pull
         X += anchor
-        values, vectors, _ = lapack.dsyevd(X)
-        negative = values.searchsorted(0)
-        part = vectors[:, :negative] * np.sqrt(-values[:negative])
+        part = _negative_root(X, expected=part.shape[1])
         X += part @ part.T
         multiplier -= X
         Y = anchor - pull * multiplier
@@ -52,3 +55,14 @@ def project(Z: Array, n: int, m: int, iterations: int, rho: float) -> Array:
     X *= scale * scale[:, None]
     np.copyto(X, eye, where=pinned)
     return X
+
+
+def _negative_root(X: Array, expected: int) -> Array:
+    """Return the N for which ``X + N N'`` is the nearest positive semidefinite matrix."""
+    if expected + 1 < FEW * len(X):
+        values, vectors, count, _, failed = lapack.dsyevr(X, range="V", vl=-np.inf, vu=0.0)
+        if not failed:
+            return vectors[:, :count] * np.sqrt(np.maximum(-values[:count], 0))
+    values, vectors, _ = lapack.dsyevd(X)
+    count = values.searchsorted(0)
+    return vectors[:, :count] * np.sqrt(-values[:count])

@@ -60,6 +60,10 @@ class Supply(ABC):
     def excess(self, value: float, level: float) -> float:
         """Return a penalty for a value above a level, with slope 1 there."""
 
+    @abstractmethod
+    def describe(self, value: float) -> str:
+        """Return a value in the user's terms."""
+
     def top(self, G: Array) -> Array:
         """Return the largest value of each matrix in a stack."""
         return self.values(G)[:, 0]
@@ -115,6 +119,9 @@ class _Scattering(Supply):
     def excess(self, value: float, level: float) -> float:
         return level * float(np.log(max(value / level, 1.0)))
 
+    def describe(self, value: float) -> str:
+        return f"a gain of {value:.12g}"
+
 
 class _Impedance(Supply):
     """The supply rate 2 y'u."""
@@ -154,6 +161,9 @@ class _Impedance(Supply):
 
     def excess(self, value: float, level: float) -> float:
         return max(value - level, 0.0)
+
+    def describe(self, value: float) -> str:
+        return f"a least resistance of {0.0 - value:.6g}"
 
 
 def _zero_dynamics(system: System, shift: float) -> Array:

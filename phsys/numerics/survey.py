@@ -33,9 +33,16 @@ class Survey:
     """
 
     def __init__(
-        self, system: System, supply: Supply, level: float, tol: float, resolvent: Resolvent | None = None
+        self,
+        system: System,
+        supply: Supply,
+        level: float,
+        tol: float,
+        resolvent: Resolvent | None = None,
+        accuracy: float = CLIMB_ACCURACY,
     ) -> None:
         self.system, self.supply, self.level, self.tol = system, supply, level, tol
+        self._accuracy = accuracy
         self.resolvent = resolvent or Resolvent(system.A)
         self.stable = self.resolvent.stable
         self.unstable = bool(np.any((self.resolvent.poles.real > 0) & ~self.resolvent.on_axis))
@@ -79,8 +86,14 @@ class Survey:
     def samples(self) -> tuple[Array, Array]:
         """All frequencies sampled so far, in increasing order, and the largest value at each."""
         if not len(self._omega):
-            self._explore(frequency_grid(self.resolvent))
+            self.look_at(np.zeros(0))
         return self._omega, self._values
+
+    def look_at(self, omega: Array) -> None:
+        """Sample the grid and these frequencies too."""
+        self._explore(
+            omega if len(self._omega) else distinct(np.concatenate([frequency_grid(self.resolvent), omega]))
+        )
 
     def peaks(self, floor: float, most: int) -> Array:
         """Return the frequencies of the highest sampled local maxima above `floor`, and of both ends."""
@@ -162,9 +175,9 @@ class Survey:
         """Sample new frequencies, and climb every peak that may matter."""
         self._add(omega)
         apart = np.isin(self._omega, distinct(self._omega))
-        accuracy = CLIMB_ACCURACY * max(abs(self._values.max()), self.size * self.supply.scale_free)
+        accuracy = self._accuracy * max(abs(self._values.max()), self.size * self.supply.scale_free)
         if self.offending:
-            accuracy = CLIMB_ACCURACY * self.size
+            accuracy = self._accuracy * self.size
         tops, _ = climb(
             lambda w: self._measure(w)[0], self._omega[apart], self._values[apart], self.level, accuracy
         )

@@ -6,6 +6,7 @@ expected, a string stands for a default instance.
 
 from .auto import Auto
 from .base import Candidate, Certificate, CheckProblem, CheckSolver, NearestSolver, Problem
+from .cutting_plane import CuttingPlane
 from .eao import EAO
 from .eao_check import EAOCheck
 from .hamiltonian import Hamiltonian
@@ -22,6 +23,7 @@ __all__ = [
     "Certificate",
     "CheckProblem",
     "CheckSolver",
+    "CuttingPlane",
     "EAOCheck",
     "Hamiltonian",
     "Monitor",

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+from ..metrics import Frobenius
 from ..numerics.retreat import mirror_unstable_poles
 from ..numerics.survey import Survey
 from ..numerics.system import System
 from ..results import Status
 from .base import Candidate, NearestSolver, Problem
+from .cutting_plane import CuttingPlane
 from .lbfgs import LBFGS, minimize
 from .peak_sqp import PeakSQP, descend
 
@@ -32,6 +34,8 @@ class Auto(NearestSolver):
     """
 
     def solve(self, problem: Problem) -> Candidate:
+        if not isinstance(problem.metric, Frobenius):
+            return replace(CuttingPlane().solve(problem), solver="CuttingPlane")
         survey, monitor = problem._survey, problem.monitor
         unstable = int((survey.resolvent.poles.real >= 0).sum())
         if problem.metric.fixed or len(problem.system.A) > SECOND_OPINION_STATES:

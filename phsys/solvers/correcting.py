@@ -15,13 +15,11 @@ from ..numerics.supply import SCATTERING
 from ..numerics.survey import Survey
 from ..numerics.system import Array, System, norm, ratio
 from ..results import Correction, Status
-from .base import Candidate, NearestSolver, Problem, rounding, safe_level
+from .base import RESULT_TOLERANCE, Candidate, NearestSolver, Problem, rounding, safe_level
 from .checking import numerical_work, report_of
 
 #: A candidate may exceed the level by this much, relatively, and be scaled in.
 MAX_OVERSHOOT = 1e-3
-#: A result is held to a far tighter tolerance than a verdict, so that any later check passes it.
-RESULT_TOLERANCE = 1e-11
 #: Scaling in is exact for the peaks known; a peak that only the crossings reveal needs another turn.
 MAX_RETREATS = 5
 
@@ -80,9 +78,10 @@ def _check_possible(problem: Problem) -> None:
         raise UnsupportedError(f"the model is not strictly stable, and {name} keeps A fixed; {way}")
     value = float(supply.top(problem.system.D[None])[0])
     if "D" in metric.fixed and value > problem.level + RESULT_TOLERANCE * survey.size:
-        fact = f"a least resistance of {0.0 - value:.6g}" if supply.scale_free else f"a gain of {value:.6g}"
         way = "leave D free" if entries else "use the Response or Frobenius metric, which can change D"
-        raise UnsupportedError(f"D alone has {fact}, beyond the level, and {name} keeps D fixed; {way}")
+        raise UnsupportedError(
+            f"D alone has {supply.describe(value)}, beyond the level, and {name} keeps D fixed; {way}"
+        )
     if len(metric.fixed) == 4:
         raise UnsupportedError(f"the model is not {supply.name}, and fixed names all four matrices; free one")
 
@@ -90,7 +89,7 @@ def _check_possible(problem: Problem) -> None:
 def _verify(problem: Problem, candidate: Candidate, name: str) -> Survey:
     """Return the completed exact test of the candidate, scaled in if need be; it trusts nothing else."""
     supply, fixed = problem.supply, problem.metric.fixed
-    refuge = problem.metric._refuge(problem.system)
+    refuge = problem.metric._refuge(problem._survey)
     system: System | None = _matrices(problem, candidate, name)
     for _ in range(MAX_RETREATS):
         if system is None:

@@ -8,6 +8,7 @@ from typing import Any
 from ..errors import ModelError
 from .auto import Auto
 from .base import CheckSolver, NearestSolver
+from .cutting_plane import CuttingPlane
 from .eao import EAO
 from .eao_check import EAOCheck
 from .hamiltonian import Hamiltonian
@@ -20,6 +21,7 @@ CORRECTIONS: Mapping[str, NearestSolver] = {
     "auto": Auto(),
     "peak-sqp": PeakSQP(),
     "lbfgs": LBFGS(),
+    "cutting-plane": CuttingPlane(),
     "eao-fgm": EAO(inner="fgm"),
     "eao-ipm": EAO(inner="ipm"),
 }
