@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 
 .PHONY: demo test lint
 
-demo: $(VENV)/.demo
+demo: $(VENV)/.rf
 	MPLBACKEND=Agg $(BIN)/python tutorials/demo.py build/demo
 
 test: $(VENV)/.test
@@ -18,11 +18,7 @@ lint: $(VENV)/.lint
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.demo: setup.cfg | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
-	touch $@
-
-# Each of the other targets installs the extra of its own name.
+# Each of these marks that the extra of its own name is installed.
 $(VENV)/.%: setup.cfg | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@

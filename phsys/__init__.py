@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from . import examples, solvers
+    from . import examples, rf, solvers
     from .errors import ModelError, NotPassiveError, PhsysError, PhsysWarning, SolverError
     from .inputs import state_limit
+    from .io import load, save
     from .metrics import H2, Frobenius, Response
     from .models import PHSystem, ScatteringPH, StateSpaceBR
     from .models.functions import (
@@ -56,9 +57,12 @@ __all__ = [
     "examples",
     "is_bounded_real",
     "is_positive_real",
+    "load",
     "nearest_br",
     "nearest_pr",
     "resistance_plot",
+    "rf",
+    "save",
     "sigma_plot",
     "solvers",
     "state_limit",
@@ -66,9 +70,9 @@ __all__ = [
     "to_sph",
 ]
 
-_SUBMODULES = ("examples", "solvers")
+_SUBMODULES = ("examples", "rf", "solvers")
 #: Where the other names live, from the lightest module to the heaviest.
-_HOMES = ("errors", "results", "inputs", "metrics", "models", "models.functions", "plot")
+_HOMES = ("errors", "results", "inputs", "metrics", "models", "models.functions", "io", "plot")
 
 
 def __getattr__(name: str) -> Any:

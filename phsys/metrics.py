@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from . import inputs
 from .errors import ModelError, UnsupportedError
 from .numerics.outputs import OutputSpace, Quadratic, gramian_root, h2_quadratic, sampled_quadratic
-from .numerics.response import transfer
+from .numerics.peaks import frequency_grid
+from .numerics.response import Resolvent, transfer
 from .numerics.survey import Survey
 from .numerics.system import Array, System, norm, weighted_norm
 from .results import read_only
@@ -234,6 +235,13 @@ class Response(ResponseMetric):
 
     def _keeps_reciprocity(self, given: Survey) -> bool:
         return (self.target is None or is_reciprocal(self.target)) and super()._keeps_reciprocity(given)
+
+
+def own_response(system: System, keep_dc: bool) -> Response:
+    """Return the metric for a model without data: its own response, on a grid that resolves its poles."""
+    resolvent = Resolvent(system.A)
+    omega, (low, high) = frequency_grid(resolvent), resolvent.span
+    return Response(omega[(omega >= low / 10) & (omega <= 2 * high)], keep_dc=keep_dc)
 
 
 def is_reciprocal(G: Array) -> bool:

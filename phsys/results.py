@@ -86,7 +86,8 @@ class Report(_Displayed):
     #: The verdict.
     passive: bool
     #: Whether every pole is strictly stable. A positive-real model may have simple poles on the axis.
-    stable: bool
+    #: None for sampled data, which have no poles.
+    stable: bool | None
     #: The frequency, in rad/s, at which the model is least passive. It may be ``inf``.
     peak_omega: float
     #: The k x 2 intervals, in rad/s, in which the response is active. The last may end at ``inf``.
@@ -120,7 +121,9 @@ class Report(_Displayed):
     def _table(self, Hz: bool = False) -> tuple[str, Rows]:
         label, value = self._extreme()
         rows = [(label, f"{value} at {frequency_text(self.peak_omega, Hz)}")]
-        if self.stable:
+        if self.stable is None:
+            rows.append(("judged", "at the samples only"))
+        elif self.stable:
             rows.append(("stable", "yes"))
         elif self.passive:
             rows.append(("stable", "marginally: lossless poles on the stability boundary"))

@@ -47,3 +47,32 @@ def similar(model, T):
 
 def orthogonal(rng, n):
     return np.linalg.qr(rng.standard_normal((n, n)))[0]
+
+
+def vector_fit(ports, order, seed, peak, reciprocal=True, points=200):
+    """A common-pole fit up to 10 GHz with a given peak gain, whose data are its own response."""
+    import skrf
+
+    rng = np.random.default_rng(seed)
+    top, pairs = 2e10 * np.pi, order // 2
+    centres = top * (np.arange(pairs) + rng.uniform(0.2, 0.8, pairs)) / pairs
+    poles = centres * 1j - top / pairs * rng.uniform(0.1, 0.5, pairs)
+    residues = (rng.standard_normal((ports, ports, pairs, 2)) @ [1, 1j]) * -poles.real
+    constants = 0.3 * rng.standard_normal((ports, ports))
+    if reciprocal:
+        residues, constants = residues + residues.swapaxes(0, 1), constants + constants.T
+
+    def evaluate(omega):
+        s = 1j * omega[:, None]
+        terms = np.hstack([1 / (s - poles), 1 / (s - poles.conj())])
+        return np.tensordot(terms, np.dstack([residues, residues.conj()]), (1, 2)) + constants
+
+    factor = peak / truth.gain(evaluate(np.linspace(0, 1.2 * top, 60 * pairs))).max()
+    omega = np.linspace(top / points, top, points)
+    frequency = skrf.Frequency.from_f(omega / (2 * np.pi), unit="Hz")
+    vf = skrf.vectorFitting.VectorFitting(
+        skrf.Network(frequency=frequency, s=factor * evaluate(omega), name="made")
+    )
+    vf.poles, vf.residues = poles, factor * residues.reshape(-1, pairs)
+    vf.constant_coeff, vf.proportional_coeff = factor * constants.ravel(), np.zeros(ports**2)
+    return vf

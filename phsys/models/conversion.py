@@ -92,16 +92,21 @@ def without_mass(E: Any, A: Any, B: Any, C: Any, D: Any) -> System:
     inputs.check_sizes(E=E, A=A, B=B, C=C, D=D)
     A = inputs.square(A, "A")
     E = inputs.matrix(E, "E", len(A), len(A))
-    rows, columns = abs(E).max(axis=1, initial=0), np.ones(len(E))
-    if rows.all():  # equilibrated, so that units do not pass for singularity
-        columns = abs(E / rows[:, None]).max(axis=0, initial=0)
-    if not (rows.all() and columns.all()) or (
-        len(E) and np.linalg.cond(E / rows[:, None] / columns) > 1 / SINGULAR
-    ):
+    check_mass(E)
+    A, B, C, D = inputs.system(A, B, C, D)
+    rows = abs(E).max(axis=1, initial=0)[:, None]
+    A, B = (np.linalg.solve(E / rows, M / rows) for M in (A, B))
+    return System(A, B, C, D)
+
+
+def check_mass(E: Array) -> None:
+    """Refuse a singular E. Rows and columns are equilibrated, so that units do not pass for singularity."""
+    for axis in (1, 0):
+        sizes = abs(E).max(axis=axis, initial=0, keepdims=True)
+        E = E / np.where(sizes > 0, sizes, 1.0)
+    values = np.linalg.svd(E, compute_uv=False)
+    if len(E) and values[-1] <= SINGULAR * values[0]:
         raise ModelError(
             "E is singular, so the model has algebraic constraints; phsys needs an invertible E: "
             "eliminate the algebraic states first"
         )
-    A, B, C, D = inputs.system(A, B, C, D)
-    A, B = (np.linalg.solve(E / rows[:, None], M / rows[:, None]) for M in (A, B))
-    return System(A, B, C, D)

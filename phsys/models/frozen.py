@@ -23,6 +23,7 @@ class FrozenStateSpace(control.StateSpace):
     correction: Correction | None = None
     #: A storage matrix to try first when a port-Hamiltonian form is asked for.
     _storage: Array | None = None
+    _vector_fit: Any = None
     _frozen = False
 
     def _freeze(self, system: System, labels: dict[str, Any]) -> None:
@@ -74,20 +75,24 @@ class FrozenStateSpace(control.StateSpace):
             labels["name"] = None if self._generic_name_check() else f"{self.name}${suffix}"
         return labels
 
-    def _remember(self, correction: Correction | None, storage: Array | None) -> Self:
+    @property
+    def _memory(self) -> tuple[Any, ...]:
+        return self.correction, self._storage, self._vector_fit
+
+    def _remember(self, correction: Correction | None, storage: Array | None, fit: Any = None) -> Self:
         object.__setattr__(self, "correction", correction)
-        self._storage = storage
+        self._storage, self._vector_fit = storage, fit
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (type(self), self._arguments, self._labels(), self.correction, self._storage)
+        return _rebuild, (type(self), self._arguments, self._labels(), *self._memory)
 
     def copy(self, name: str | None = None, use_prefix_suffix: bool = True) -> Self:
         """Return an equal model under another name, as `control.InputOutputSystem.copy` does."""
         if name is None and use_prefix_suffix:
             name = self._name_or_default(self.name, prefix_suffix_name="duplicate")
         labels = {**self._labels(), "name": name}
-        return _rebuild(type(self), self._arguments, labels, self.correction, self._storage)
+        return _rebuild(type(self), self._arguments, labels, *self._memory)
 
     def _table(self) -> tuple[str, Rows]:
         sampling = "discrete" if self.dt is True else f"discrete, dt = {self.dt}"
@@ -120,8 +125,8 @@ def labels_of(sys: control.InputOutputSystem) -> dict[str, Any]:
     return {"name": sys.name, **signals, "dt": sys.dt}
 
 
-def _rebuild(cls: Any, arguments: Any, labels: dict[str, Any], correction: Any, storage: Any) -> Any:
-    return cls(*arguments, **labels)._remember(correction, storage)
+def _rebuild(cls: Any, arguments: Any, labels: dict[str, Any], *memory: Any) -> Any:
+    return cls(*arguments, **labels)._remember(*memory)
 
 
 def _listed(labels: list[str]) -> str:

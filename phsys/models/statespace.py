@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import Any
 
 from .. import inputs
@@ -39,6 +40,11 @@ class StateSpaceBR(Model):
         else:
             raise ModelError(f"StateSpaceBR takes a system, or A, B, C, D, but got {len(args)} arguments")
         self._freeze(system, {**labels, **kwargs})
+
+    @property
+    def vector_fit(self) -> Any:
+        """This model as a new `VectorFitting` of scikit-rf, if `phsys.rf.fit` made it; else None."""
+        return copy.deepcopy(self._vector_fit)
 
     @classmethod
     def from_descriptor(cls, E: Any, A: Any, B: Any, C: Any, D: Any = 0, **kwargs: Any) -> StateSpaceBR:

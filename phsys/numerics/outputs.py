@@ -55,10 +55,13 @@ class OutputSpace:
         left, v = self._split(u, v)
         return left, self._rows(omega, v)
 
-    def markov_functional(self, u: Array, v: Array) -> tuple[Array, Array]:
-        """Return the rows l and r such that ``u* C B v = l T r``."""
+    def slope_functional(self, omega: float, u: Array, v: Array) -> tuple[Array, Array]:
+        """Return the same for the slope of G at 0, ``C A^-2 B``, or at infinity, ``C B``, up to sign."""
         left, v = self._split(u, v)
-        return left, np.hstack([v @ self.B.T, 0 * v])
+        states = v @ self.B.T
+        for _ in range(2 * (omega == 0)):
+            states = self.resolvent.solve(np.zeros(len(v)), states)
+        return left, np.hstack([states, 0 * v])
 
     def _split(self, u: Array, v: Array) -> tuple[Array, Array]:
         if not self.folded:

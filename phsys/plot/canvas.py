@@ -10,6 +10,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from ..errors import ModelError
 from ..numerics.system import Array
@@ -53,17 +54,20 @@ def setting(value: bool | None, name: str) -> bool:
 
 def axes_for(ax: Any, shape: tuple[int, int], counts: Sequence[int], size: tuple[float, float]) -> Array:
     """Return the user's axes, of which there must be one of `counts`, or those of a new figure."""
-    if ax is None:
-        if plt.get_fignums() and not plt.gcf().axes:  # an empty figure that the user has sized
-            figure = plt.gcf()
-            figure.set_layout_engine("constrained")
-        else:
-            figure = plt.figure(figsize=size, layout="constrained")
-        return figure.subplots(*shape, squeeze=False)
+    if ax is None:  # an empty current figure is one that the user has sized
+        ax = plt.gcf() if plt.get_fignums() and not plt.gcf().axes else plt.figure(figsize=size)
+    if isinstance(ax, Figure):
+        ax.set_layout_engine("constrained")
+        return ax.subplots(*shape, squeeze=False)
     axes = np.array(ax, dtype=object).ravel()
     if len(axes) not in counts or not all(isinstance(one, Axes) for one in axes):
         raise ModelError(f"ax must be {' or '.join(map(str, counts))} matplotlib axes")
     return axes.reshape(-1, shape[1])
+
+
+def owns_figure(ax: Any) -> bool:
+    """Return whether the whole figure is ours to lay out."""
+    return ax is None or isinstance(ax, Figure)
 
 
 def frequency_axis(ax: Axes, low: float, high: float, Hz: bool, labelled: bool = True) -> None:

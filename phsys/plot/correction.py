@@ -43,7 +43,7 @@ def correction_plot(
         A result of `nearest_br` or `nearest_pr`.
     omega : array_like, optional
         Frequencies, or the two ends of a range, in rad/s even with ``Hz=True``.
-    ax : 2 x 2 array of Axes, optional
+    ax : 2 x 2 array of Axes or empty Figure, optional
         Where to draw.
     Hz, dB : bool, optional
         The units of the axes; by default as python-control is configured.
@@ -82,8 +82,10 @@ def correction_plot(
     if title is None:
         title = f"{canvas.display_name(before.model.name)}: {correction._table()[0]}"
     if title:
-        (axes[0, 0].figure.suptitle if ax is None else axes[0, 0].set_title)(canvas.literal(title))
-    legend = canvas.legend(axes[0, 0], handles, outside=ax is None)
+        (axes[0, 0].figure.suptitle if canvas.owns_figure(ax) else axes[0, 0].set_title)(
+            canvas.literal(title)
+        )
+    legend = canvas.legend(axes[0, 0], handles, outside=canvas.owns_figure(ax))
     return canvas.finish(axes, [plain, change, magnified, poles], legend)
 
 

@@ -49,8 +49,8 @@ def sigma_plot(
         The models.
     omega : array_like, optional
         Frequencies, or the two ends of a range, in rad/s even with ``Hz=True``. Peaks within are added.
-    ax : Axes or pair of Axes, optional
-        Where to draw. A single one gets no second panel.
+    ax : Axes, pair of Axes or empty Figure, optional
+        Where to draw. A single Axes gets no second panel.
     Hz, dB : bool, optional
         The units of the axes; by default as python-control is configured.
     title : str, optional
@@ -100,8 +100,8 @@ def resistance_plot(
         The models.
     omega : array_like, optional
         Frequencies, or the two ends of a range, in rad/s even with ``Hz=True``. Minima within are added.
-    ax : Axes or pair of Axes, optional
-        Where to draw. A single one gets no second panel.
+    ax : Axes, pair of Axes or empty Figure, optional
+        Where to draw. A single Axes gets no second panel.
     Hz : bool, optional
         The unit of frequency; by default as python-control is configured.
     title : str, optional
@@ -160,7 +160,7 @@ def _plot(
     lines, handles = draw(list(axes.flat), curves, labels, grid, samples, style)
     if title:
         axes[0, 0].set_title(canvas.literal(title))
-    return canvas.finish(axes, lines, canvas.legend(axes[0, 0], handles, outside=ax is None))
+    return canvas.finish(axes, lines, canvas.legend(axes[0, 0], handles, outside=canvas.owns_figure(ax)))
 
 
 def draw(

@@ -13,7 +13,7 @@ from ..numerics.leastdistance import multipliers, rank_two_gram
 from ..numerics.outputs import OutputSpace
 from ..numerics.retreat import passive_output
 from ..numerics.survey import Survey
-from ..numerics.system import Array, System, ratio, sym
+from ..numerics.system import Array, System, ratio
 from ..numerics.whitening import Whitening
 from ..results import Status
 from .base import RESULT_TOLERANCE, SAFETY, Candidate, NearestSolver, Problem, rounding
@@ -115,8 +115,8 @@ class _Search:
         self.cuts = _Cuts(
             Whitening(space, self.quadratic, reciprocal), self.given, self.refuge, problem.level
         )
-        if problem.supply.scale_free and "D" in metric.fixed:
-            self._pin_symmetry_at_infinity()
+        if not self.isotropic:
+            self._pin_slope(np.inf if refuge is None else 0.0)
 
     def _default_refuge(self, reciprocal: bool) -> System:
         system, supply, given = self.problem.system, self.problem.supply, self.problem._survey
@@ -127,12 +127,16 @@ class _Search:
             C=0 * system.C if reciprocal else passive_output(system, supply, given.resolvent)
         )
 
-    def _pin_symmetry_at_infinity(self) -> None:
-        """Make C B symmetric between ports without resistance, which cuts would only approach."""
-        values, vectors = np.linalg.eigh(sym(self.problem.system.D))
-        ports = vectors.T[values + self.problem.level <= RESULT_TOLERANCE * self.problem._survey.size]
-        first, second = (ports[index] for index in np.triu_indices(len(ports), 1))
-        self.cuts.pin(*self.space.markov_functional(first + 1j * second, second - 1j * first))
+    def _pin_slope(self, omega: float) -> None:
+        """Make G's slope symmetric between the lossless directions of a fixed end of the axis.
+
+        Otherwise a value would rise above the level at once, and cuts would only approach that.
+        """
+        given = self.problem._survey
+        values, u, v = (part[0] for part in given.supply.directions(given.response(np.array([omega])).real))
+        lossless = np.flatnonzero(values >= given.level - RESULT_TOLERANCE * given.size)
+        i, j = (lossless[index] for index in np.triu_indices(len(lossless), 1))
+        self.cuts.pin(*self.space.slope_functional(omega, u[i] + 1j * u[j], v[j] - 1j * v[i]))
 
     def squared_error(self, T: Array) -> float:
         return self.quadratic.squared_error(T - self.given)

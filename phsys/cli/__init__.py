@@ -1,0 +1,99 @@
+"""The command ``phsys``. This module loads no numerical library, so that ``--help`` answers at once."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import sys
+from collections.abc import Sequence
+
+from .. import __version__
+from ..errors import PhsysError
+
+__all__ = ["main"]
+
+_FILES = "model files (.npz, .mat) or Touchstone files (.s1p, .s2p, ..., .ts)"
+_SOLVERS = ("auto", "peak-sqp", "lbfgs", "cutting-plane", "eao-fgm", "eao-ipm")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="phsys", description="Check models for passivity, and correct them."
+    )
+    parser.add_argument("--version", action="version", version=f"phsys {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    check = commands.add_parser(
+        "check",
+        help="tell whether models or data are passive",
+        description="Judge a model at every frequency, and Touchstone data at their samples.",
+        epilog="Exit status: 0 if all are passive, 1 if one is not, 2 on an error.",
+    )
+    check.add_argument("files", nargs="+", metavar="FILE", help=_FILES)
+    check.add_argument("--json", action="store_true", help="print a JSON list with one object per file")
+    check.add_argument("--tol", type=float, default=1e-9, help="the tolerance of the verdict (default 1e-9)")
+
+    fix = commands.add_parser(
+        "fix",
+        help="write the nearest passive model",
+        description="Correct a model, or fit Touchstone data with a passive one.",
+        epilog="Exit status: 0 if all outputs were written, 2 otherwise.",
+    )
+    fix.add_argument("files", nargs="+", metavar="FILE", help=_FILES)
+    output = "a .npz or .mat file, a SPICE file (.sp, .cir) for a fit, or a folder for several files"
+    fix.add_argument("-o", "--output", required=True, metavar="OUT", help=output)
+    fix.add_argument(
+        "--format",
+        choices=("npz", "mat", "sp"),
+        help="of the files in a folder (default: sp for Touchstone files, else as the input)",
+    )
+    fix.add_argument("--plot", metavar="PNG", help="draw what the correction did; a folder for several files")
+    fix.add_argument("--solver", type=str.lower, choices=_SOLVERS, default="auto", help="(default auto)")
+    fix.add_argument(
+        "--metric",
+        type=str.lower,
+        choices=("frobenius", "h2", "response"),
+        help="(default: response for Touchstone files, frobenius for models)",
+    )
+    fix.add_argument("--margin", type=float, default=0.0, help="keep the gain at most 1 - MARGIN")
+    fix.add_argument("--order", type=int, help="the number of poles of a fit (default: automatic)")
+    fix.add_argument("--keep-dc", action="store_true", help="keep the response at DC (response metric)")
+    fix.add_argument("--time-limit", type=float, metavar="SECONDS", help="for the correction of each file")
+
+    for command in (check, fix):
+        impedance = "model files hold Y or Z, and are to be positive real"
+        command.add_argument("--positive-real", action="store_true", help=impedance)
+        command.add_argument(
+            "--jobs", type=int, default=1, metavar="N", help="files at a time; -1 for all cores"
+        )
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status.
+
+    Parameters
+    ----------
+    arguments : sequence of str, optional
+        The words after ``phsys``; by default those of the command line.
+
+    Returns
+    -------
+    int
+        0 for passive or written, 1 for not passive, 2 for an error.
+    """
+    parser = _parser()
+    options = parser.parse_args(None if arguments is None else [str(word) for word in arguments])
+    if options.jobs == 0:
+        parser.error("--jobs must not be 0")
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # a file's name may not fit the terminal's encoding
+    from . import batch
+
+    try:
+        return batch.run(options)
+    except (PhsysError, OSError) as error:
+        print(f"phsys: error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130

@@ -1,0 +1,111 @@
+"""Running a command over its files: where outputs go, and one failure not stopping the rest."""
+
+from __future__ import annotations
+
+import json
+import sys
+import warnings
+from argparse import Namespace
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+
+from .. import inputs
+from ..errors import ModelError, PhsysError, PhsysWarning
+from ..files import one_line
+from ..rf.touchstone import is_touchstone
+from .commands import OUTPUT_SUFFIXES, Job, Outcome, check, fix
+
+
+def run(options: Namespace) -> int:
+    """Process all files, print their outcomes in order, and return the worst exit status."""
+    if options.command == "check":
+        inputs.number(options.tol, "--tol")
+        jobs = [Job(name, Path(name).absolute()) for name in options.files]
+    else:
+        jobs = _plan(options)
+    as_json, records, status = getattr(options, "json", False), [], 0
+    for job, outcome in zip(jobs, _outcomes(jobs, options)):
+        name = job.name if job.name.isprintable() else repr(job.name)
+        for warning in outcome.warnings:
+            print(f"phsys: warning: {name}: {warning}", file=sys.stderr)
+        if outcome.status == 2:
+            print(f"phsys: error: {name}: {outcome.text}", file=sys.stderr)
+        elif not as_json:
+            print(f"{name}: {outcome.text}", flush=True)
+        records.append({"file": job.name, **outcome.record})
+        status = max(status, outcome.status)
+    if as_json:
+        print(json.dumps(records, indent=2, allow_nan=False))
+    return status
+
+
+def _outcomes(jobs: list[Job], options: Namespace) -> Iterable[Outcome]:
+    if options.jobs == 1:
+        return (_attempt(job, options) for job in jobs)
+    from joblib import Parallel, delayed
+
+    return Parallel(options.jobs)(delayed(_attempt)(job, options) for job in jobs)
+
+
+def _attempt(job: Job, options: Namespace) -> Outcome:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", PhsysWarning)
+        try:
+            if job.refusal:
+                raise ModelError(job.refusal)
+            outcome = (check if options.command == "check" else fix)(job, options)
+        except Exception as error:  # one file's failure, whatever it is, must not stop the others
+            reason = error.strerror if isinstance(error, OSError) and error.strerror else one_line(error)
+            reason = (
+                reason if isinstance(error, PhsysError | OSError) else f"{type(error).__name__}: {reason}"
+            )
+            outcome = Outcome(2, reason, {"error": reason})
+    return outcome._replace(warnings=[str(one.message) for one in caught if one.category is PhsysWarning])
+
+
+def _plan(options: Namespace) -> list[Job]:
+    """Decide every output's name first, so that none replaces an input or another output."""
+    inputs.number(options.margin, "--margin", below=float("inf") if options.positive_real else 1.0)
+    if options.order is not None:
+        inputs.count(options.order, "--order")
+    if options.time_limit is not None:
+        inputs.number(options.time_limit, "--time-limit")
+    sources = [Path(name).absolute() for name in options.files]
+    suffixes = [
+        f".{options.format}" if options.format else ".sp" if is_touchstone(source) else source.suffix.lower()
+        for source in sources
+    ]
+    outputs = _targets(options.output, "-o", sources, suffixes)
+    plots = _targets(options.plot, "--plot", sources, [".png"] * len(sources)) if options.plot else []
+
+    given = {_identity(source) for source in sources}
+    uses = Counter(str(path.resolve()).lower() for path in outputs + plots)
+    jobs = []
+    for index, (name, source) in enumerate(zip(options.files, sources)):
+        targets, refusal = [outputs[index], *plots[index : index + 1]], None
+        for path in targets:
+            if _identity(path) in given:
+                refusal = f"the output {path.name!r} would replace an input; choose another name or folder"
+            elif uses[str(path.resolve()).lower()] > 1:
+                refusal = f"two outputs would both be {path.name!r}; rename an input, or fix it by itself"
+        jobs.append(Job(name, source, targets[0], targets[1] if plots else None, refusal))
+    return jobs
+
+
+def _targets(given: str, flag: str, sources: list[Path], suffixes: list[str]) -> list[Path]:
+    path = Path(given).absolute()
+    if len(sources) == 1 and not path.is_dir() and not given.endswith(("/", "\\")):
+        return [path]
+    if not path.is_dir() and (path.exists() or path.suffix.lower() in (*OUTPUT_SUFFIXES, ".png")):
+        raise ModelError(f"for several files {flag} must be a folder, not {given!r}")
+    path.mkdir(parents=True, exist_ok=True)
+    return [path / f"{source.stem}{suffix}" for source, suffix in zip(sources, suffixes)]
+
+
+def _identity(path: Path) -> object:
+    """Return what is the same for two names of one file, through any link."""
+    if not path.exists():
+        return path.resolve()
+    status = path.stat()
+    return status.st_dev, status.st_ino

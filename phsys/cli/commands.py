@@ -1,0 +1,170 @@
+"""What ``phsys check`` and ``phsys fix`` do with one file."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from .. import io, rf
+from ..errors import ModelError
+from ..files import check_writable, replacing
+from ..metrics import H2, Frobenius, Metric, Response, own_response
+from ..models import Model, PHSystem
+from ..plot import correction_plot
+from ..results import Report, as_text, frequency_text
+from ..rf.fitting import network_of
+from ..rf.network import sampled_report
+from ..rf.touchstone import is_touchstone
+
+SPICE_SUFFIXES = (".sp", ".cir", ".spice", ".spi", ".ckt", ".sub", ".subckt", ".lib", ".inc", ".net")
+OUTPUT_SUFFIXES = (*io.SUFFIXES, *SPICE_SUFFIXES)
+PLOT_SUFFIXES = (".png", ".pdf", ".svg")
+
+
+class Job(NamedTuple):
+    """One file to work on. Paths are absolute, since a worker may have another working folder."""
+
+    name: str
+    source: Path
+    output: Path = Path()
+    plot: Path | None = None
+    #: Why the job must not run.
+    refusal: str | None = None
+
+
+class Outcome(NamedTuple):
+    """A job's exit status, and its result as text and for JSON."""
+
+    status: int
+    text: str
+    record: dict[str, Any]
+    warnings: Sequence[str] = ()
+
+
+def check(job: Job, options: Namespace) -> Outcome:
+    """Report on a model at every frequency, or on data at their samples."""
+    sampled = _is_sampled(job.source)
+    if sampled:
+        network = network_of(job.source)
+        report: Report = sampled_report(2 * np.pi * network.f, network.s, options.tol)
+    else:
+        model = io.load(job.source)
+        report = (model.check_positive_real if _is_impedance(model, options) else model.check_bounded_real)(
+            tol=options.tol
+        )
+    unit = 2 * np.pi if sampled else 1.0
+    extreme = "peak_gain" if hasattr(report, "peak_gain") else "least_resistance"
+    record = {
+        "passive": report.passive,
+        "stable": report.stable,
+        extreme: _json_number(getattr(report, extreme)),
+        "peak_frequency": _json_number(report.peak_omega / unit),
+        "bands": [[_json_number(edge / unit) for edge in band] for band in report.bands],
+        "unit": "Hz" if sampled else "rad/s",
+    }
+    return Outcome(0 if report.passive else 1, report.summary(Hz=sampled), record)
+
+
+def fix(job: Job, options: Namespace) -> Outcome:
+    """Write the nearest passive model, and a figure if one is wanted."""
+    sampled, spice = _is_sampled(job.source), job.output.suffix.lower() in SPICE_SUFFIXES
+    kind = _metric_name(options, sampled)
+    _check_outputs(job, spice, is_fit=sampled and kind != "frobenius")
+    if options.order is not None and not sampled and len(options.files) == 1:
+        raise ModelError("--order is for Touchstone files; a model file keeps its states")
+    settings = {"solver": options.solver, "margin": options.margin, "time_limit": options.time_limit}
+    settings["progress"] = "auto" if options.jobs == 1 else False
+    metric: Metric | None = {"frobenius": Frobenius(), "h2": H2()}.get(kind)
+
+    network = network_of(job.source) if sampled else None
+    if network is not None:
+        fixed = rf.fit(network, options.order, keep_dc=options.keep_dc, metric=metric, **settings)
+    else:
+        model = io.load(job.source)
+        nearest = model.nearest_pr if _is_impedance(model, options) else model.nearest_br
+        fixed = nearest(metric=metric or own_response(model._system, options.keep_dc), **settings)
+    text = _describe(fixed, network, job)
+
+    with ExitStack() as pending:  # the figure takes its place only once the model has
+        if job.plot is not None:
+            figure = correction_plot(fixed, ax=Figure((10.0, 6.2)), Hz=sampled, data=network).figure
+            figure.savefig(pending.enter_context(replacing(job.plot)), dpi=120)
+        if spice:
+            rf.write_spice(fixed, job.output, name=job.source.stem)
+        else:
+            io.save(_to_store(fixed), job.output)
+    return Outcome(0, text, {})
+
+
+def _to_store(fixed: Any) -> Model:
+    """Return the original where nothing changed, so that its port-Hamiltonian factors are not lost."""
+    return fixed.correction.original if fixed.correction.status == "unchanged" else fixed
+
+
+def _is_sampled(source: Path) -> bool:
+    if not is_touchstone(source) and source.suffix.lower() not in io.SUFFIXES:
+        source.stat()  # a missing file is the likelier cause
+        raise ModelError(
+            f"the suffix {source.suffix!r} is unknown; use .npz, .mat, .s1p, .s2p and so on, or .ts"
+        )
+    return is_touchstone(source)
+
+
+def _is_impedance(model: Model, options: Namespace) -> bool:
+    return bool(options.positive_real) or isinstance(model, PHSystem)
+
+
+def _metric_name(options: Namespace, sampled: bool) -> str:
+    by_response = options.solver == "cutting-plane" or (
+        options.solver == "auto" and (sampled or options.keep_dc)
+    )
+    kind = options.metric or ("response" if by_response else "frobenius")
+    if options.keep_dc and kind != "response":
+        raise ModelError("--keep-dc needs --metric response")
+    return kind
+
+
+def _check_outputs(job: Job, spice: bool, is_fit: bool) -> None:
+    """Refuse outputs that cannot be written, before the work and not after it."""
+    if job.output.suffix.lower() not in OUTPUT_SUFFIXES:
+        raise ModelError(f"the output must end in .npz, .mat, .sp or .cir, not {job.output.suffix!r}")
+    if spice and not is_fit:
+        raise ModelError(
+            "SPICE output needs a Touchstone file and the response or h2 metric; write .npz or .mat"
+        )
+    check_writable(job.output)
+    if job.plot is not None:
+        if job.plot.suffix.lower() not in PLOT_SUFFIXES:
+            raise ModelError(f"--plot must end in .png, .pdf or .svg, not {job.plot.suffix!r}")
+        check_writable(job.plot)
+
+
+def _describe(fixed: Any, network: Any, job: Job) -> str:
+    correction = fixed.correction
+    given, after = correction.original, correction.report
+    before = given.check_bounded_real() if hasattr(after, "peak_gain") else given.check_positive_real()
+    label, value = before._extreme()
+    where = frequency_text(before.peak_omega, Hz=network is not None) + ", not stable" * (not before.stable)
+    rows = [
+        ("states", str(fixed.nstates)),
+        (label, f"{value} before (at {where}), {after._extreme()[1]} after"),
+    ]
+    if network is None:
+        rows.append(("change", f"at most {correction.response_change:.3g} in the response"))
+    else:
+        data = Response(2 * np.pi * network.f, network.s)
+        errors = [data.distance(given._system, one._system) for one in (given, fixed)]
+        rows.append(("RMS fit error", "{:.4g} before, {:.4g} after".format(*errors)))
+    rows.append(("wrote", ", ".join(ascii(str(path))[1:-1] for path in (job.output, job.plot) if path)))
+    return as_text(correction._table()[0], rows)
+
+
+def _json_number(value: float) -> float | str:
+    """JSON has no infinity; ``float`` reads the strings that stand for it."""
+    return float(value) if np.isfinite(value) else str(float(value))

@@ -1,0 +1,208 @@
+"""Between scikit-rf's `VectorFitting` and the models of phsys."""
+
+from __future__ import annotations
+
+import copy
+import re
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+from numpy.typing import ArrayLike
+
+from .. import inputs
+from ..errors import ModelError
+from ..files import AnyPath, as_path, replacing
+from ..metrics import Metric, Response, own_response
+from ..models import StateSpaceBR
+from ..numerics.response import transfer
+from ..numerics.system import Array, System, norm
+from .network import has_plain_reference, scikit_rf
+
+#: A fit this far from the S-parameters, relatively, is suspected to be one of Y or Z.
+SUSPECT = 0.3
+
+
+def from_vector_fit(vf: Any) -> StateSpaceBR:
+    """Return the state-space model of a vector fit, in rad/s.
+
+    Parameters
+    ----------
+    vf : skrf.vectorFitting.VectorFitting
+        A finished fit without a proportional term.
+
+    Returns
+    -------
+    StateSpaceBR
+        In scikit-rf's realization: one real block of all poles for each input.
+    """
+    if not isinstance(vf, scikit_rf().vectorFitting.VectorFitting):
+        raise ModelError(f"vf must be a VectorFitting of scikit-rf, not {type(vf).__name__}")
+    if vf.poles is None or vf.residues is None or vf.constant_coeff is None:
+        raise ModelError("vf has not been fitted; call its auto_fit or vector_fit first")
+    if vf.proportional_coeff is not None and np.any(vf.proportional_coeff):
+        raise ModelError(
+            "the fit has a proportional term, so its gain is unbounded; fit with fit_proportional=False"
+        )
+    poles = inputs.array(vf.poles, "vf.poles", allow_complex=True).ravel()
+    residues = inputs.array(vf.residues, "vf.residues", allow_complex=True)
+    constants = inputs.array(vf.constant_coeff, "vf.constant_coeff").ravel()
+    ports = round(np.sqrt(len(constants)))
+    if not ports or residues.shape != (ports**2, len(poles)) or len(constants) != ports**2:
+        raise ModelError("vf.residues must have a row for each entry of S and a column for each pole")
+    real, imaginary = _columns(poles)
+    order = len(real) + len(imaginary)
+    inputs.check_size("the fit's A", (ports * order,) * 2)
+
+    blocks = [[[p.real, p.imag], [-p.imag, p.real]] if p.imag else [[p.real]] for p in poles]
+    drive, C = np.zeros((order, 1)), np.zeros((ports**2, order))
+    drive[real, 0] = np.where(poles.imag, 2, 1)
+    C[:, real], C[:, imaginary] = residues.real, residues.imag[:, poles.imag != 0]
+    A, eye = scipy.linalg.block_diag(np.zeros((0, 0)), *blocks), np.eye(ports)
+    name = getattr(vf.network, "name", None)
+    return StateSpaceBR(
+        np.kron(eye, A),
+        np.kron(eye, drive),
+        C.reshape(ports, ports * order),
+        constants.reshape(ports, ports),
+        name=str(name).replace(".", "_") if name else None,
+    )
+
+
+def _columns(poles: Array) -> tuple[Array, Array]:
+    """Return the states that carry the residues' real parts, and the complex ones' imaginary parts."""
+    widths = np.where(poles.imag, 2, 1)
+    first = np.cumsum(widths) - widths
+    return first, first[widths == 2] + 1
+
+
+def with_outputs(vf: Any, model: StateSpaceBR) -> Any:
+    """Return a new fit with the residues and constants of a model that has the fit's A and B."""
+    fitted = copy.deepcopy(vf)
+    poles = np.asarray(vf.poles)
+    real, imaginary = _columns(poles)
+    C = model.C.reshape(model.D.size, len(real) + len(imaginary))
+    fitted.residues = C[:, real].astype(complex)
+    fitted.residues[:, poles.imag != 0] += 1j * C[:, imaginary]
+    fitted.constant_coeff, fitted.proportional_coeff = model.D.flatten(), np.zeros(model.D.size)
+    fitted.correction = model.correction
+    return fitted
+
+
+def corrected(
+    vf: Any, metric: Metric | None, weights: ArrayLike | None, keep_dc: bool, options: dict[str, Any]
+) -> StateSpaceBR:
+    """Return the nearest passive model to a fit, by default to the data that it was fitted to."""
+    model, network = from_vector_fit(vf), vf.network
+    if np.any(np.real(vf.poles) >= 0):
+        raise ModelError("the fit has a pole that is not strictly stable; fit again with fewer poles")
+    if metric is not None and (weights is not None or keep_dc):
+        raise ModelError("weights and keep_dc belong to the default metric; pass them to your own instead")
+    has_data = network is not None and len(network.f) > 0
+    if has_data:
+        _check_network(model._system, network)
+    if metric is None and has_data:
+        metric = Response(2 * np.pi * network.f, network.s, weights, keep_dc)
+    elif metric is None:
+        if weights is not None:
+            raise ModelError("weights need frequencies, and vf has no network; pass a Response as the metric")
+        metric = own_response(model._system, keep_dc)
+    return model.nearest_br(metric=metric, **options)
+
+
+def _check_network(system: System, network: Any) -> None:
+    _check_reference(network)
+    if network.s.shape[1:] != system.D.shape:
+        raise ModelError("vf.network has another number of ports than the fit; set the right one, or None")
+    step = 1 + len(network.f) // 20
+    G, S = transfer(system)(2 * np.pi * network.f[::step]), inputs.array(network.s[::step], "the data", True)
+    if norm(G - S) > SUSPECT * norm(S):
+        for kind in "yz":
+            other = getattr(network, kind)[::step]
+            if norm(G - other) < SUSPECT * norm(other) and norm(G - other) < norm(G - S):
+                raise ModelError(
+                    f"vf is a fit of {kind.upper()} parameters; fit S instead, or use "
+                    "phsys.nearest_pr(phsys.rf.from_vector_fit(vf))"
+                )
+
+
+def _check_reference(network: Any) -> None:
+    if not has_plain_reference(network):
+        raise ModelError(
+            "the reference impedance is complex, not positive or frequency-dependent, which no circuit "
+            "can realize; call network.renormalize(50) and fit again, or use phsys.rf.fit"
+        )
+
+
+def enforce_passivity(
+    vf: Any,
+    *,
+    weights: ArrayLike | None = None,
+    keep_dc: bool = False,
+    metric: Metric | None = None,
+    **options: Any,
+) -> Any:
+    """Return a passive copy of a vector fit, with the same poles and the least error against its data.
+
+    Parameters
+    ----------
+    vf : skrf.vectorFitting.VectorFitting
+        A finished fit of S-parameters. It is not changed. If it has no network, its own response
+        around its poles is the target.
+    weights : array_like, optional
+        A weight for the squared error at each frequency of the network.
+    keep_dc : bool
+        Keep the fit's response at DC exactly.
+    metric : H2, Response or Frobenius, optional
+        Another measure of change; it must keep A and B.
+    **options
+        ``solver``, ``margin``, ``time_limit``, ``progress`` and ``callback``, as for `phsys.nearest_br`.
+
+    Returns
+    -------
+    skrf.vectorFitting.VectorFitting
+        A new fit, with a `~phsys.Correction` as its attribute ``correction``.
+
+    Examples
+    --------
+    >>> import phsys.rf, skrf
+    >>> vf = skrf.vectorFitting.VectorFitting(skrf.data.ring_slot)
+    >>> _ = vf.auto_fit()
+    >>> phsys.rf.from_vector_fit(phsys.rf.enforce_passivity(vf)).is_bounded_real()
+    True
+    """
+    if isinstance(metric, Metric) and not keeps_poles(metric):
+        raise ModelError("metric must keep A and B for the result to be a vector fit; use fixed='AB'")
+    return with_outputs(vf, corrected(vf, metric, weights, keep_dc, options))
+
+
+def keeps_poles(metric: Metric | None) -> bool:
+    """Return whether a correction in a metric, by default the data's, is a vector fit again."""
+    return metric is None or {"A", "B"} <= set(metric.fixed)
+
+
+def write_spice(model: Any, path: AnyPath, name: str = "s_equivalent") -> None:
+    """Write a fit as a SPICE subcircuit, atomically, through scikit-rf's writer.
+
+    The pins are the ports in order, each against ground.
+
+    Parameters
+    ----------
+    model : StateSpaceBR or skrf.vectorFitting.VectorFitting
+        A result of `fit` or of `enforce_passivity`.
+    path : str or path-like
+        The file. An existing one is replaced.
+    name : str
+        The subcircuit's name. Anything but ASCII letters, digits and underscores becomes an underscore.
+    """
+    vf = getattr(model, "_vector_fit", model)
+    if not isinstance(vf, scikit_rf().vectorFitting.VectorFitting) or vf.network is None or vf.poles is None:
+        raise ModelError(
+            "model must be a result of phsys.rf.fit with its poles kept, or a fit with its network"
+        )
+    _check_reference(vf.network)
+    safe = re.sub(r"\W", "_", str(name), flags=re.ASCII)
+    with replacing(as_path(path)) as scratch:
+        vf.write_spice_subcircuit_s(
+            str(scratch), fitted_model_name=safe if safe[:1].isalpha() else f"s_{safe}"
+        )

@@ -1,0 +1,103 @@
+"""Touchstone files as instruments and people save them."""
+
+import pickle
+
+import numpy as np
+import pytest
+
+import phsys
+from phsys.rf import read_touchstone
+
+F = np.array([0, 1e9, 2e9, 3e9])
+S = 0.2 * np.random.default_rng(0).standard_normal((4, 2, 2, 2)) @ [1, 1j]
+EYE = np.eye(2)
+Z = (EYE + S) @ np.linalg.inv(EYE - S)  # normalized, as version 1 stores it
+
+
+def rows(values=S, unit=1e9, form=lambda v: (v.real, v.imag), order=(0, 2, 1, 3)):
+    numbers = [
+        [f / unit, *np.ravel([form(v) for v in matrix.ravel()[list(order)]])] for f, matrix in zip(F, values)
+    ]
+    return "".join(" ".join(repr(float(x)) for x in row) + "\n" for row in numbers)
+
+
+def second(kind, body, keywords="[Two-Port Data Order] 21_12"):
+    head = (
+        f"[Version] 2.0\n# GHz {kind} RI R 50\n[Number of Ports] 2\n{keywords}\n[Number of Frequencies] 4\n"
+    )
+    return f"{head}[Network Data]\n{body}[End]\n"
+
+
+CLEAN = "! 25 °C\n# GHz S RI R 50\n" + rows()
+SAME = {
+    "clean.s2p": CLEAN.encode(),
+    "UPPER.S2P": CLEAN.encode(),
+    "bom.s2p": CLEAN.encode("utf-8-sig"),
+    "utf16.s2p": CLEAN.encode("utf-16"),
+    "utf16be.s2p": CLEAN.encode("utf-16-be"),
+    "latin1.s2p": CLEAN.encode("latin-1"),
+    "crlf.s2p": CLEAN.replace("\n", "\r\n").encode() + b"\x1a",
+    "cr.s2p": CLEAN.replace("\n", "\r").encode(),
+    "tabs.s2p": CLEAN.replace(" ", "\t").rstrip().encode(),
+    "options.s2p": ("# ri\n" + rows()).encode(),
+    "repeated.s2p": (CLEAN + rows().splitlines()[-1]).encode(),
+    "noise.s2p": (CLEAN + "1 2.5 0.3 40 0.4\n").encode(),
+    "ma.s2p": ("# Hz S MA R 50\n" + rows(unit=1, form=lambda v: (abs(v), np.angle(v, True)))).encode(),
+    "db.s2p": (
+        "# mhz s db r 50\n" + rows(unit=1e6, form=lambda v: (20 * np.log10(abs(v)), np.angle(v, True)))
+    ).encode(),
+    "z.s2p": ("# GHz Z RI R 50\n" + rows(Z)).encode(),
+    "y.s2p": ("# GHz Y RI R 50\n" + rows(np.linalg.inv(Z))).encode(),
+    "second.ts": second("S", rows()).encode(),
+    "second_y.s2p": second("Y", rows(np.linalg.inv(50 * Z))).encode(),
+    "second_z.ts": second("Z", rows(50 * Z, order=range(4)), "[Two-Port Data Order] 12_21").encode(),
+}
+
+
+@pytest.mark.parametrize("name", SAME)
+def test_every_spelling_gives_the_same_network(tmp_path, name):
+    (tmp_path / name).write_bytes(SAME[name])
+    network = read_touchstone(tmp_path / name)
+    assert np.allclose(network.f, F)
+    assert np.allclose(network.s, S, rtol=0, atol=1e-11)
+    assert np.all(network.z0 == 50)
+
+
+def test_triangle_of_a_two_port(tmp_path):
+    (tmp_path / "m.ts").write_text(
+        second("S", rows(order=(0, 1, 3)), "[Two-Port Data Order] 21_12\n[Matrix Format] Upper")
+    )
+    assert np.array_equal(read_touchstone(tmp_path / "m.ts").s[:, 1, 0], S[:, 0, 1])
+
+
+BAD = {
+    "cut.s2p": (CLEAN[:-60], "truncated"),
+    "cut.ts": (second("S", rows().split("\n", 1)[1]), "announces 4 frequencies and has 3"),
+    "empty.s2p": ("", "no option line"),
+    "bare.s2p": ("# GHz S RI R 50\n", "no data|empty"),
+    "comma.s2p": (CLEAN.replace(".", ","), "line 3 has '0,0'"),
+    "nan.s1p": ("# GHz S RI R 50\n1 nan 0\n", "NaN"),
+    "unit.s2p": (CLEAN.replace("GHz", "furlongs"), "option line"),
+    "backward.s2p": ("# GHz S RI R 50\n" + "\n".join(rows().splitlines()[::-1]), "do not increase"),
+    "one_port.s2p": ("# GHz S RI R 50\n" + "".join(f"{k} 0.1 0.2\n" for k in range(6)), "number of ports"),
+    "text.txt": (CLEAN, "must end in"),
+}
+
+
+@pytest.mark.parametrize("name", BAD)
+def test_bad_files_get_one_line(tmp_path, name):
+    (tmp_path / name).write_text(BAD[name][0], encoding="utf-8")
+    with pytest.raises(phsys.ModelError, match=BAD[name][1]) as caught:
+        read_touchstone(tmp_path / name)
+    assert "\n" not in str(caught.value)
+
+
+def test_a_pickle_is_not_run(tmp_path):
+    class Payload:
+        def __reduce__(self):
+            return open, (str(tmp_path / "ran"), "w")
+
+    (tmp_path / "m.s2p").write_bytes(pickle.dumps(Payload()))
+    with pytest.raises(phsys.ModelError):
+        phsys.rf.fit(tmp_path / "m.s2p")
+    assert not (tmp_path / "ran").exists()
