@@ -120,7 +120,7 @@ def test_one_bad_file_does_not_stop_the_rest():
 def test_the_dask_recipe():
     from dask.distributed import Client
 
-    local = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    local = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with Client(**local) as client, joblib.parallel_config(backend="dask"):
         assert run_batch() == 2
         assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 0

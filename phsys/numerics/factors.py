@@ -139,7 +139,7 @@ def _matrix_error(model: System, rebuilt: System, Q: Array, supply: Supply) -> f
     scale = 1 / np.sqrt(np.diag(Q))
     A, B, C, D = model.with_state_scale(scale)
     rate = norm(A) or 1.0
-    gain = norm(D) + norm(B) * norm(C) / rate if supply.scale_free else 1.0
+    gain = (norm(D) + norm(B) * norm(C) / rate or 1.0) if supply.scale_free else 1.0
     sizes = rate, norm(B) + np.sqrt(rate * gain), norm(C) + np.sqrt(rate * gain), gain
     change = rebuilt.minus(model).with_state_scale(scale)
     return max(ratio(norm(M), size) for M, size in zip(change, sizes))

@@ -57,6 +57,8 @@ def _descend(H: Array, b: Array, y: Array, signed: Array) -> Array:
         factor, failed = lapack.dpotrf(H + ridge * np.eye(len(H)))
         if not failed:
             break
+        if ridge > 1:
+            raise np.linalg.LinAlgError("the constraints are not finite")
         ridge *= 100
     target = lapack.dpotrs(factor, b)[0]
     free = np.ones(len(b), bool)

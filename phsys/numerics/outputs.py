@@ -9,11 +9,13 @@ import scipy.linalg
 from scipy.sparse.csgraph import connected_components
 
 from .response import CHUNK, Resolvent
-from .system import Array, System, normalize, sym
+from .system import Array, System, lyapunov, normalize
 
 #: Weight of the change in each coefficient, relative to its own effect on the error. Without it,
 #: combinations of poles that the samples cannot tell apart would grow until rounding rules.
 RIDGE = 1e-6
+#: In the ridge, a balanced state counts as responding at least this share of the liveliest one.
+UNREACHED = 1e-4
 
 
 class OutputSpace:
@@ -44,6 +46,12 @@ class OutputSpace:
         C = np.empty_like(C)
         C[:, self.states] = T[:, : len(self.A)].reshape(len(C), *self.states.shape)
         return System(A, B, C, T[:, len(self.A) :].reshape(D.shape))
+
+    def balancing(self, gain: float) -> Array:
+        """Return the scaling that balances the states of one block, for a response of a given size."""
+        T = self.fold(*self.system[2:])
+        block = System(self.A, self.B, *np.hsplit(T, [len(self.A)]))
+        return normalize(block, self.resolvent.span[1], gain).scale
 
     def basis(self, omega: Array) -> Array:
         """Return, for each frequency and then each input of the block, the row r with response ``T r``."""
@@ -101,10 +109,15 @@ class Quadratic(NamedTuple):
         """Return the value at a change of T."""
         return self.rest + float(np.sum((change @ self.R.T - self.goal) ** 2))
 
-    def with_ridge(self, ridge: float = RIDGE) -> Quadratic:
-        """Return the same error plus a small multiple of each coefficient's change."""
-        columns = np.linalg.norm(self.R, axis=0)
-        R = np.vstack([self.R, np.diag(ridge * np.where(columns > 0, columns, 1.0))])
+    def with_ridge(self, scale: Array) -> Quadratic:
+        """Return the same error plus a small multiple of each coefficient's change.
+
+        `scale` balances the states. One that the input does not reach has a response of pure rounding,
+        which a huge coefficient must not be allowed to exploit.
+        """
+        columns, n = np.linalg.norm(self.R, axis=0), len(scale)
+        columns[:n] = np.maximum(columns[:n], UNREACHED * scale * (columns[:n] / scale).max(initial=0))
+        R = np.vstack([self.R, np.diag(RIDGE * np.where(columns > 0, columns, 1.0))])
         return self._replace(R=R, goal=np.pad(self.goal, ((0, 0), (0, len(columns)))))
 
 
@@ -143,8 +156,7 @@ def gramian_root(A: Array, B: Array) -> Array:
     """Return R such that R'R is the controllability Gramian, so that ``|C R'|`` is an H2 norm."""
     if not len(A):
         return np.zeros((0, 0))
-    units = normalize(System(A, B, B.T, np.zeros((B.shape[1],) * 2)), float(abs(np.diag(A)).max()), 1.0)
-    gramian = sym(scipy.linalg.solve_continuous_lyapunov(units.system.A, -units.system.B @ units.system.B.T))
+    gramian = lyapunov(A, B @ B.T)
     sizes = np.sqrt(np.where(np.diag(gramian) > 0, np.diag(gramian), 1.0))
     values, vectors = np.linalg.eigh(gramian / sizes / sizes[:, None])
-    return np.sqrt(np.maximum(values, 0))[:, None] * vectors.T * sizes * units.scale
+    return np.sqrt(np.maximum(values, 0))[:, None] * vectors.T * sizes

@@ -14,6 +14,8 @@ Curve = Callable[[Array], Array]
 
 #: Grid points around a pole, in units of its distance from the axis.
 AROUND_POLE = np.array([-3, -1.5, -0.7, 0, 0.7, 1.5, 3])
+#: Further points in the same units, as far out as a share SKIRT_REACH of the pole's frequency.
+SKIRT, SKIRT_REACH = np.outer([-3, 3], 4.0 ** np.arange(1, 22)).ravel(), 0.1
 POINTS_PER_DECADE = 12
 #: Beyond the poles a response is smooth in log frequency, so the tails are sparse.
 TAIL = 10 ** np.array([1.25, 1.5, 2, 2.5, 3, 4, 5, 6])
@@ -34,7 +36,10 @@ def frequency_grid(resolvent: Resolvent) -> Array:
     # Snapping to a binary lattice finer than the pole's width merges the points of crowded poles.
     lattice = 2.0 ** np.floor(np.log2(width / 3))
     near = abs(np.round(near / lattice) * lattice)
-    return distinct(np.concatenate([[0, np.inf], low / TAIL, broad, near.ravel(), high * TAIL]))
+    # A sharp pole's skirts can meet the background in a peak, long before the broad grid takes over.
+    offsets = width * SKIRT
+    skirts = (poles.imag[:, None] + offsets)[abs(offsets) < SKIRT_REACH * poles.imag[:, None]]
+    return distinct(np.concatenate([[0, np.inf], low / TAIL, broad, near.ravel(), skirts, high * TAIL]))
 
 
 def distinct(omega: Array) -> Array:

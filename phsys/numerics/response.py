@@ -21,6 +21,8 @@ CHUNK = 2**21
 INFINITE = 1e150
 #: Rows of the Schur form per matrix product in back substitution.
 PANEL = 48
+#: A response whose error at so many frequencies exceeds this, relatively, is refined so often.
+PROBES, ACCURATE, REFINEMENTS = 8, 3e-11, 2
 
 
 class Resolvent:
@@ -30,7 +32,7 @@ class Resolvent:
     """
 
     def __init__(self, A: Array) -> None:
-        self.scale = balancing_scale(A)
+        self.A, self.scale = A, balancing_scale(A)
         self.balanced = A * self.scale / self.scale[:, None]
         poles, self._right = np.linalg.eig(self.balanced)
         self.poles = poles.astype(complex)
@@ -117,6 +119,43 @@ class Resolvent:
 
         return evaluate
 
+    def careful_transfer(self, B: Array, C: Array, D: Array) -> Transfer:
+        """Return `transfer`, with iterative refinement if a probe shows that it needs that.
+
+        A decomposition is accurate relative to its largest entries, which fails a graded model.
+        """
+        quick, (p, m) = self.transfer(B, C, D), D.shape
+        if not len(B) or self.on_axis.any():
+            return quick
+        omega = np.geomspace(self.span[0] / np.e, self.span[1] * np.e, PROBES)
+        draw = np.random.default_rng(0).choice
+        u, v = draw([-1.0, 1.0], (PROBES, p)), draw([-1.0, 1.0], (PROBES, m))
+        states, G = self._refined(omega, v @ B.T), quick(omega)
+        error = abs(np.einsum("ki,kij,kj->k", u, G - D, v) - (u @ C * states).sum(axis=1))
+        if error.max() <= ACCURATE * abs(G).max():
+            return quick
+
+        def evaluate(omega: Array) -> Array:
+            parts = np.array_split(omega, 1 + len(omega) * B.size // CHUNK)
+            rows = [self._refined(np.repeat(part, m), np.tile(B.T, (len(part), 1))) @ C.T for part in parts]
+            G = np.vstack(rows).reshape(len(omega), m, p).swapaxes(1, 2)
+            G[omega == np.inf] = 0
+            return G + D
+
+        return evaluate
+
+    def _refined(self, omega: Array, rows: Array) -> Array:
+        states = self.solve(omega, rows)
+        for _ in range(REFINEMENTS):
+            residual = (
+                rows
+                - _laplace(omega)[:, None] * states
+                + states.real @ self.A.T
+                + 1j * (states.imag @ self.A.T)
+            )
+            states = states + self.solve(omega, residual)
+        return states
+
     def solve(self, omega: Array, rows: Array) -> Array:
         """Return the rows ``(j omega[k] I - A)^-1 rows[k]``."""
         left, right, diagonal, T = self.form
@@ -131,7 +170,7 @@ class Resolvent:
 
 def transfer(system: System) -> Transfer:
     """Return the function that evaluates a system's frequency response."""
-    return Resolvent(system.A).transfer(*system[1:])
+    return Resolvent(system.A).careful_transfer(*system[1:])
 
 
 def _laplace(omega: Array) -> Array:

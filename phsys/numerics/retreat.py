@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 import scipy.linalg
 
 from .response import Resolvent
 from .supply import Supply
 from .survey import Survey
-from .system import Array, System, norm, normalize
+from .system import Array, System, lyapunov, norm, normalize, ratio
 
 #: Optimal poles may tend to the axis. They are kept this far left, relative to the size of A, where
 #: every eigenvalue solver sees a stable model and a response is still accurate.
@@ -27,8 +29,13 @@ def clear_of_axis(system: System) -> System:
     return system._replace(A=A - shift * np.eye(len(A))) if shift > 0 else system
 
 
-def retreat_directly(system: System, supply: Supply, value: float, level: float, fixed: str) -> System | None:
-    """Lower a known peak value to a level in closed form, if the free matrices allow that."""
+def retreat_directly(
+    system: System, supply: Supply, value: float, level: float, fixed: str, weights: Sequence[float]
+) -> System | None:
+    """Lower a known peak value to a level in closed form, if the free matrices allow that.
+
+    B and C share the shrinking so that their weighted change is least: one may be far the smaller.
+    """
     A, B, C, D = system
     if supply.scale_free:
         return None if "D" in fixed else supply.moved(system, value, level)
@@ -39,24 +46,26 @@ def retreat_directly(system: System, supply: Supply, value: float, level: float,
         factor = (level - through) / (value - through)
     else:
         return None
-    free = [name for name in "BC" if name not in fixed]
-    if not free and len(A):
-        return None
-    B, C = (M * factor ** (1 / len(free)) if name in free else M for name, M in (("B", B), ("C", C)))
-    return System(A, B, C, D)
+    if "B" in fixed and "C" in fixed:
+        return None if len(A) else System(A, B, C, D)
+    of_B, of_C = weights[1] * norm(B) ** 2, weights[2] * norm(C) ** 2
+    share = 0.0 if "B" in fixed else 1.0 if "C" in fixed else ratio(of_C, of_B + of_C)
+    return System(A, B * factor**share, C * factor ** (1 - share), D)
 
 
-def retreat(survey: Survey, level: float, fixed: str, refuge: System | None = None) -> System | None:
+def retreat(
+    survey: Survey, level: float, fixed: str, weights: Sequence[float], refuge: System | None = None
+) -> System | None:
     """Return a nearby system whose sampled values are at most about `level`, or None if none is found.
 
     With `refuge`, the way leads straight toward that passive system.
     """
     system, supply = survey.system, survey.supply
     if refuge is None:
-        direct = retreat_directly(system, supply, survey.highest[0], level, fixed)
+        direct = retreat_directly(system, supply, survey.highest[0], level, fixed, weights)
         if direct is not None:
             return direct
-        refuge = _most_passive(system, supply, survey.resolvent, fixed)
+        refuge = _most_passive(survey, fixed)
     change = refuge.minus(system)
 
     def path(t: float) -> System:
@@ -74,25 +83,26 @@ def retreat(survey: Survey, level: float, fixed: str, refuge: System | None = No
     return path(10**high)
 
 
-def passive_output(system: System, supply: Supply, resolvent: Resolvent) -> Array:
-    """Return a C that makes a stable system passive if its D is, with room to spare where it can."""
-    if not supply.scale_free:
+def passive_output(system: System, survey: Survey) -> Array:
+    """Return a C that makes the surveyed system, or its dual, passive if its D is, with room where it can."""
+    if not survey.supply.scale_free:
         return np.zeros_like(system.C)
-    units = normalize(system, resolvent.span[1], 1.0)
+    units = normalize(system, survey.resolvent.span[1], survey.size)
     A, B, C, _ = units.system
-    collocated = B.T @ scipy.linalg.solve_continuous_lyapunov(A.T, -np.eye(len(A)))
-    return collocated * (norm(C) / (norm(collocated) or 1.0)) / units.scale * np.sqrt(units.frequency)
+    collocated = B.T @ lyapunov(A.T, np.eye(len(A)))
+    collocated *= norm(C) / (norm(collocated) or 1.0)
+    return collocated / units.scale * np.sqrt(units.frequency * units.gain)
 
 
-def _most_passive(system: System, supply: Supply, resolvent: Resolvent, fixed: str) -> System:
+def _most_passive(survey: Survey, fixed: str) -> System:
     """Return a system that is as passive as the free matrices allow."""
-    A, B, C, D = system
+    A, B, C, D = system = survey.system
     if "C" not in fixed:
-        C = passive_output(system, supply, resolvent)
+        C = passive_output(system, survey)
     elif "B" not in fixed:
-        B = passive_output(system.transposed(), supply, resolvent).T
+        B = passive_output(system.transposed(), survey).T
     elif "A" not in fixed:
-        A = A - 1e4 * (resolvent.span[1] + norm(B) * norm(C)) * np.eye(len(A))
+        A = A - 1e4 * (survey.resolvent.span[1] + norm(B) * norm(C)) * np.eye(len(A))
     return System(A, B, C, D if "D" in fixed else np.zeros_like(D))
 
 

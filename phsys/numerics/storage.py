@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
-import scipy.linalg
 import slycot
 
 from .axis import separate_axis
@@ -16,7 +15,7 @@ from .response import Resolvent
 from .riccati import riccati_storages
 from .supply import IMPEDANCE, Supply
 from .survey import Survey, typical_size
-from .system import EPS, Array, System, norm, normalize, sym
+from .system import EPS, Array, System, lyapunov, norm, normalize, sym
 
 #: A model with less relative room than this below its limit is treated as touching it.
 TOUCHING = 1e-11
@@ -36,7 +35,7 @@ def storage_candidates(survey: Survey) -> Iterator[tuple[Array, System | None]]:
     units = normalize(system, survey.resolvent.span[1], survey.size if supply.scale_free else 1.0)
     scaled = units.system
     if not supply.scale_free and len(system.A):  # exact for a lossless model
-        yield units.storage(scipy.linalg.solve_continuous_lyapunov(scaled.A.T, -scaled.C.T @ scaled.C)), None
+        yield units.storage(lyapunov(scaled.A.T, scaled.C.T @ scaled.C)), None
     with suppress(np.linalg.LinAlgError):
         yield units.storage(_by_deflation(_as_impedance(scaled, supply), MAX_DEFLATIONS)), None
     for relaxation in RELAXATIONS:
@@ -51,14 +50,14 @@ def storage_candidates(survey: Survey) -> Iterator[tuple[Array, System | None]]:
                 yield _by_deflation(nearby, 1), nearby
 
 
-def balanced(system: System, resolvent: Resolvent) -> System:
+def balanced(survey: Survey) -> System:
     """Return the balanced realization of a stable system, without the states at rounding level."""
-    units = normalize(system, resolvent.span[1], 1.0)
+    units = normalize(survey.system, survey.resolvent.span[1], survey.size)
     A, B, C = (np.array(M) for M in units.system[:3])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", slycot.exceptions.SlycotResultWarning)
         _, A, B, C, _ = slycot.ab09ad("C", "B", "N", len(A), B.shape[1], len(C), A, B, C, tol=0.0)
-    return System(A, B, C, system.D).in_units(1 / units.frequency, 1.0)
+    return System(A, B, C, units.system.D).in_units(1 / units.frequency, 1 / units.gain)
 
 
 def _as_impedance(system: System, supply: Supply) -> System:
@@ -85,7 +84,7 @@ def _by_deflation(system: System, depth: int) -> Array:
     if not resolvent.stable:
         raise np.linalg.LinAlgError("the deflated system is unstable")
     if not system.D.size:
-        return scipy.linalg.solve_continuous_lyapunov(system.A.T, -resolvent.span[0] * np.eye(n))
+        return lyapunov(system.A.T, np.diag(resolvent.span[0] / resolvent.scale**2))
 
     units = normalize(system, resolvent.span[1], typical_size(system, resolvent))
     A, B, C, D = units.system

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lapack
+from scipy.linalg import lapack, solve_continuous_lyapunov
 
 Array = NDArray[Any]
 EPS = float(np.finfo(float).eps)
@@ -89,6 +89,14 @@ def power_of_four(value: float) -> float:
 def balancing_scale(M: Array) -> Array:
     """Return the powers of two that equalise the row and column norms of a square matrix."""
     return lapack.dgebal(M, scale=1, permute=0)[3] if len(M) else np.ones(0)
+
+
+def lyapunov(A: Array, W: Array) -> Array:
+    """Return the symmetric X with ``A X + X A' + W = 0``, whatever the units of time and of the states."""
+    scale = balancing_scale(A)
+    A, outer = A * scale / scale[:, None], np.outer(scale, scale)
+    rate = power_of_four(norm(A))
+    return sym(solve_continuous_lyapunov(A / rate, -W / outer)) * outer / rate if len(A) else W
 
 
 def state_scale(system: System) -> Array:

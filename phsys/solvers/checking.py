@@ -108,7 +108,7 @@ def find_form(
             )
         form = _form_of(problem, Certificate(Q=known)) or _form_of(problem, solver.solve(problem))
         if form is None and normalize and survey.stable:
-            reduced = replace(problem, system=balanced(system, survey.resolvent))
+            reduced = replace(problem, system=balanced(survey))
             form = _form_of(reduced, solver.solve(reduced))
             if form is not None and response_error(system, form.system(), supply) > RESPONSE_ERROR:
                 form = None

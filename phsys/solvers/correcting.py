@@ -22,6 +22,8 @@ from .checking import numerical_work, report_of
 MAX_OVERSHOOT = 1e-3
 #: Scaling in is exact for the peaks known; a peak that only the crossings reveal needs another turn.
 MAX_RETREATS = 5
+#: Terms that cancel by more than this factor leave too few digits for any verdict.
+MAX_CANCELLATION = 1e10
 
 
 def correct(problem: Problem, solver: NearestSolver) -> tuple[System, Array | None, Correction]:
@@ -90,34 +92,49 @@ def _verify(problem: Problem, candidate: Candidate, name: str) -> Survey:
     """Return the completed exact test of the candidate, scaled in if need be; it trusts nothing else."""
     supply, fixed = problem.supply, problem.metric.fixed
     refuge = problem.metric._refuge(problem._survey)
+    weights = problem.metric.weights if isinstance(problem.metric, Frobenius) else (1, 1, 1, 1)
     system: System | None = _matrices(problem, candidate, name)
     for _ in range(MAX_RETREATS):
         if system is None:
             break
         survey = Survey(system, supply, problem.level, RESULT_TOLERANCE)
         if not survey.stable:
-            raise SolverError(f"{name} proposed a model that is not strictly stable; try solver='auto'")
+            raise SolverError(f"{name} proposed a model that is not strictly stable; try another solver")
+        if _cancellation(survey) > MAX_CANCELLATION:
+            raise SolverError(
+                f"{name} proposed a model whose response is lost in rounding; try another metric"
+            )
         if survey.violated or not report_of(survey).passive:
             overshoot = (survey.highest[0] - problem.level) / survey.size
             if overshoot >= MAX_OVERSHOOT:
                 raise SolverError(
                     f"{name} proposed a model that is not {supply.name}: it exceeds the level by "
-                    f"{100 * overshoot:.3g} %; try solver='auto'"
+                    f"{100 * overshoot:.3g} %; try another solver"
                 )
-            system = retreat(survey, safe_level(survey, fixed), fixed, refuge)
+            system = retreat(survey, safe_level(survey, fixed), fixed, weights, refuge)
             continue
         # Passive by this evaluation, but so sensitive that another might disagree: step back if possible.
         noise, value = rounding(survey) / 4, survey.highest[0]
         doubtful = value + noise > problem.level + RESULT_TOLERANCE * survey.size
         level = safe_level(survey, fixed)
         if doubtful and refuge is None and level < value:
-            system = retreat_directly(system, supply, value, level, fixed)
+            system = retreat_directly(system, supply, value, level, fixed, weights)
             if system is not None:
                 continue
         return survey
     raise SolverError(
         f"the model that {name} proposed could not be scaled into the passive set; try a margin"
     )
+
+
+def _cancellation(survey: Survey) -> float:
+    """Return how much larger the terms of the response are than their sum, at its highest peaks."""
+    _, B, C, D = survey.system
+    omega = survey.peaks(-np.inf, 10)
+    terms = (
+        abs(survey.resolvent.solve(omega, np.ones((len(omega), 1)) * B.sum(axis=1))) @ abs(C.T) + abs(D).max()
+    )
+    return float(terms.max() / max(abs(survey.response(omega)).max(), survey.size))
 
 
 def _matrices(problem: Problem, candidate: Candidate, name: str) -> System:

@@ -104,7 +104,7 @@ class _Search:
                 f"{MAX_RECIPROCAL_UNKNOWNS}; use a common-pole realization, or reciprocal=False"
             )
         self.plain = metric._quadratic(space, given)
-        self.quadratic = self.plain.with_ridge()
+        self.quadratic = self.plain.with_ridge(space.balancing(given.size))
         self.safety = SAFETY + rounding(given) / given.size
         self.watched = np.zeros(0)
 
@@ -123,9 +123,7 @@ class _Search:
         if "D" not in self.problem.metric.fixed:
             resistance = (given.size - self.problem.level) * supply.scale_free
             return system._replace(C=0 * system.C, D=resistance * np.eye(*system.D.shape))
-        return system._replace(
-            C=0 * system.C if reciprocal else passive_output(system, supply, given.resolvent)
-        )
+        return system._replace(C=0 * system.C if reciprocal else passive_output(system, given))
 
     def _pin_slope(self, omega: float) -> None:
         """Make G's slope symmetric between the lossless directions of a fixed end of the axis.
@@ -145,7 +143,13 @@ class _Search:
         given = self.problem._survey
         accuracy = float(np.clip(accuracy, 1e-13, 1e-7))
         survey = Survey(
-            self.space.unfold(T), given.supply, given.level, RESULT_TOLERANCE, given.resolvent, accuracy
+            self.space.unfold(T),
+            given.supply,
+            given.level,
+            RESULT_TOLERANCE,
+            given.resolvent,
+            accuracy,
+            careful=not accuracy > 1e-13,
         )
         survey.look_at(self.watched)
         return survey

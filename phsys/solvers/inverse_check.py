@@ -6,14 +6,13 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-import scipy.linalg
 
 from ..numerics.cayley import cayley, squared_up
 from ..numerics.projection import blocks, project, target_matrix
 from ..numerics.riccati import geometric_mean
 from ..numerics.supply import SCATTERING
 from ..numerics.survey import Survey
-from ..numerics.system import Array, System, norm, ratio, skew, sym, weighted_norm
+from ..numerics.system import Array, System, lyapunov, norm, ratio, skew, sym, weighted_norm
 from .alternation import Iterate, inverse_of
 from .base import Certificate, CheckProblem
 
@@ -67,9 +66,9 @@ def _balancing(system: System) -> Array:
     """Return the states in which the two Gramians, regularised, are equal."""
     A, B, C, _ = system
     floor = GRAMIAN_FLOOR * (norm(B) * norm(C) or 1.0) * np.eye(len(A))
-    reach = scipy.linalg.solve_continuous_lyapunov(A, -B @ B.T - floor)
-    sight = scipy.linalg.solve_continuous_lyapunov(A.T, -C.T @ C - floor)
-    return np.linalg.cholesky(geometric_mean(sym(reach), sym(sight)))
+    reach = lyapunov(A, B @ B.T + floor)
+    sight = lyapunov(A.T, C.T @ C + floor)
+    return np.linalg.cholesky(geometric_mean(reach, sight))
 
 
 def _less_passive(system: System) -> System:

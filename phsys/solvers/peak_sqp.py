@@ -76,7 +76,7 @@ class _Step(NamedTuple):
 def descend(settings: PeakSQP, problem: Problem, survey: Survey) -> Candidate:
     """Iterate from a stable model, measuring distance from the problem's own."""
     given, supply, fixed = problem.system, problem.supply, problem.metric.fixed
-    weights = frobenius_weights(problem, settings, can_fix=True)
+    weights = frobenius_weights(problem, settings, can_fix=True).tolist()
     freedom = np.array([0.0 if name in fixed else 1 / w for name, w in zip("ABCD", weights)])
     best, least, record = None, np.inf, []
     damping = penalty = 0.0
@@ -89,7 +89,7 @@ def descend(settings: PeakSQP, problem: Problem, survey: Survey) -> Candidate:
     for _ in range(settings.max_iterations):
         system, value, aim = survey.system, survey.highest[0], safe_level(survey, fixed)
         enough = safe_level(survey, fixed, share=0.5)
-        passive = system if value <= enough else retreat_directly(system, supply, value, aim, fixed)
+        passive = system if value <= enough else retreat_directly(system, supply, value, aim, fixed, weights)
         if passive is not None and cost(passive) < least:
             best, least = passive, cost(passive)
         record.append(least)
@@ -126,7 +126,11 @@ def descend(settings: PeakSQP, problem: Problem, survey: Survey) -> Candidate:
                 break
 
     if cost(survey.system) < least:  # the last iterate may need only a little help
-        passive = survey.system if not survey.violated else retreat(survey, safe_level(survey, fixed), fixed)
+        passive = (
+            survey.system
+            if not survey.violated
+            else retreat(survey, safe_level(survey, fixed), fixed, weights)
+        )
         if passive is not None and cost(passive) < least:
             best = passive
     if best is None:
@@ -139,7 +143,7 @@ def _survey_at(survey: Survey, change: System, length: float, fixed: str) -> Sur
         *(M if name in fixed else M + length * d for name, M, d in zip("ABCD", survey.system, change))
     )
     resolvent = survey.resolvent if "A" in fixed else None
-    return Survey(system, survey.supply, survey.level, survey.tol, resolvent)
+    return Survey(system, survey.supply, survey.level, survey.tol, resolvent, careful=False)
 
 
 def _step(survey: Survey, given: System, freedom: Array, aim: float, damping: float, kept: _Cuts) -> _Step:

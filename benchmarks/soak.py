@@ -1,0 +1,59 @@
+"""Run thousands of seeded hard models against an independent sweep.
+
+    python -m benchmarks.soak [--models 5000] [--first 0] [--jobs 2]
+
+Each model gets its verdict and report, then its forms or its corrections in every metric that applies.
+The kinds and the judge are in tests/kinds.py. The exit status is 1 unless there is no wrong answer and
+no foreign exception, and fewer than 0.1 % of the models raise an error of phsys.
+"""
+
+import argparse
+import sys
+import time
+import warnings
+from collections import Counter
+
+from joblib import Parallel, delayed
+
+import phsys
+from tests import kinds
+
+OUTCOMES = ("right", "wrong answer", "foreign exception", "error of phsys")
+
+
+def attempt(seed: int) -> tuple[str, str, str, float]:
+    case, start = kinds.draw(seed), time.perf_counter()
+    outcome, detail = OUTCOMES[0], ""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            warnings.filterwarnings("error", category=RuntimeWarning, module="phsys")
+            kinds.judge(case)
+    except Exception as error:
+        which = 1 if isinstance(error, AssertionError) else 3 if isinstance(error, phsys.PhsysError) else 2
+        outcome, detail = OUTCOMES[which], f"{case.sense}: {type(error).__name__}: {str(error)[:110]}"
+    return case.kind, outcome, detail, time.perf_counter() - start
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--models", type=int, default=5000)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--jobs", type=int, default=-1)
+    arguments = parser.parse_args()
+    seeds = range(arguments.first, arguments.first + arguments.models)
+    results = Parallel(arguments.jobs, return_as="generator")(delayed(attempt)(seed) for seed in seeds)
+    counts: Counter[str] = Counter()
+    slowest = (0.0, 0)
+    for seed, (kind, outcome, detail, seconds) in zip(seeds, results):
+        counts[outcome] += 1
+        slowest = max(slowest, (seconds, seed))
+        if detail:
+            print(f"seed {seed}, {kind}, {detail}", flush=True)
+    print(", ".join(f"{outcome}: {counts[outcome]}" for outcome in OUTCOMES))
+    print(f"slowest: seed {slowest[1]}, {slowest[0]:.1f} s")
+    return int(counts[OUTCOMES[1]] + counts[OUTCOMES[2]] > 0 or counts[OUTCOMES[3]] >= len(seeds) / 1000)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
