@@ -51,7 +51,7 @@ class Mode(NamedTuple):
     def storage(self) -> Array:
         """Return this pole's share of a Q with ``A'Q + QA = 0`` and ``QB = C'``, for a lossless pole."""
         values, vectors = np.linalg.eigh(self.C @ self.B)
-        kept = values > self.noise
+        kept = values > self.noise * 1e-5  # a verdict may forgive what a form must still reproduce
         root = adjoint(vectors[:, kept]) @ self.C / np.sqrt(values[kept])[:, None]
         # States that no port reaches may store energy at any rate.
         unreached = np.linalg.svd(self.B @ vectors[:, kept])[0][:, kept.sum() :]

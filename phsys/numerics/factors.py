@@ -22,6 +22,8 @@ LOSSLESS_PORT = 1e-9
 MATRIX_ERROR = 5e-8
 #: ... and by this much in frequency response, to which a sharp resonance is more sensitive.
 RESPONSE_ERROR = 1e-6
+#: In a model's own coordinates that may be out of reach; up to this much is passed on with a warning.
+ROUGH_RESPONSE_ERROR = 1e-4
 #: A form this accurate is not worth improving.
 EXACT = 1e-13
 
@@ -44,6 +46,19 @@ class Factors(NamedTuple):
     def dissipation(self, supply: Supply) -> Array:
         """Return K_s or K_i."""
         return supply.dissipation(self.R, self.F, self.P, self.D)
+
+
+class Form(NamedTuple):
+    """Verified factors, with their relative errors in the matrices and in the frequency response."""
+
+    factors: Factors
+    error: float
+    drift: float
+
+    @property
+    def rough(self) -> bool:
+        """Whether rounding has changed the response noticeably."""
+        return self.drift > RESPONSE_ERROR
 
 
 def factorize(system: System, Q: Array) -> Factors:
@@ -91,7 +106,7 @@ def repaired(factors: Factors, supply: Supply) -> Factors:
     K = factors.dissipation(supply) / root / root[:, None]
     values, vectors = np.linalg.eigh(K[n:, n:])
     lossy = values > LOSSLESS_PORT
-    if lossy.all() and is_dissipative(factors, supply):
+    if lossy.all() and is_definite(K + SEMIDEFINITE * np.diag(abs(np.diag(K)))):
         return factors
     coupling = K[:n, n:] @ vectors[:, lossy]
     needed = coupling / values[lossy] @ coupling.T
@@ -111,8 +126,8 @@ def identity_storage(system: System, Q: Array) -> System:
 
 def verified_form(
     model: System, supply: Supply, Q: Array, nearby: System | None = None, normalize: bool = False
-) -> tuple[Factors, float] | None:
-    """Return the port-Hamiltonian form that Q gives and its relative error, or None if it fails a test.
+) -> Form | None:
+    """Return the port-Hamiltonian form that Q gives, or None if it fails a test.
 
     `nearby` is the slightly more passive system that Q was computed for, if it is not `model`.
     """
@@ -129,9 +144,12 @@ def verified_form(
     error = _matrix_error(reference, rebuilt, Q, supply)
     if not error <= MATRIX_ERROR:
         return None
-    if (normalize or error > EXACT) and response_error(model, rebuilt, supply) > RESPONSE_ERROR:
-        return None
-    return factors, error
+    drift = response_error(model, rebuilt, supply) if normalize or error > EXACT else 0.0
+    return (
+        Form(factors, error, drift)
+        if drift <= (RESPONSE_ERROR if normalize else ROUGH_RESPONSE_ERROR)
+        else None
+    )
 
 
 def _matrix_error(model: System, rebuilt: System, Q: Array, supply: Supply) -> float:
@@ -152,7 +170,7 @@ def response_error(model: System, other: System, supply: Supply) -> float:
     for pole in resolvent.poles[resolvent.on_axis]:
         omega = omega[abs(omega - abs(pole)) > 1e-3 * max(abs(pole), resolvent.span[0])]
     omega = omega[:: 1 + len(omega) * model.D.size // 10**6]
-    G = resolvent.transfer(*model[1:])(omega)
+    G = resolvent.careful_transfer(*model[1:])(omega)
     sizes = abs(G).max(axis=(1, 2))
     floor = (np.quantile(sizes, 0.75) or 1.0) if supply.scale_free else 1.0
     return float((abs(transfer(other)(omega) - G).max(axis=(1, 2)) / np.maximum(sizes, floor)).max())

@@ -34,19 +34,24 @@ def multipliers(gram: Array, violation: Array, start: Array | None = None, equal
     y = np.zeros(len(b)) if start is None else start * length
     signed = np.arange(len(b)) < equalities
     tolerance = SLACK * max(b[usable].max(initial=0), abs(b[signed & usable]).max(initial=0))
-    best = np.inf
+    best, batch, residual = np.inf, len(b), b - H @ y
     for turn in range(MAX_ROUNDS):
-        product = H @ y
-        objective = float(y @ (product * 0.5 + y * (RIDGE / 2) - b))
         active = ((y > 0) | signed) & usable
-        entering = (b - product > tolerance) & usable & ~active
-        if turn and (not entering.any() or objective >= best):
+        entering = np.flatnonzero((residual > tolerance) & usable & ~active)
+        entering = entering[np.argsort(-residual[entering])[:batch]]
+        index = np.union1d(np.flatnonzero(active), entering)
+        if not len(index) or (turn and not len(entering)):
             break
-        best = objective if turn else np.inf
-        index = np.flatnonzero(active | entering)
-        if not len(index):
+        trial = np.zeros_like(y)
+        trial[index] = _descend(H[np.ix_(index, index)], b[index], y[index], signed[index])
+        left = b - H @ trial
+        objective = float(trial @ (RIDGE * trial - left - b)) / 2
+        if objective < best:
+            y, best, residual = trial, objective, left
+        elif len(entering) > 1:  # rounding among many nearly parallel constraints; fewer are safer
+            batch = max(len(entering) // 4, 1)
+        else:
             break
-        y[index] = _descend(H[np.ix_(index, index)], b[index], y[index], signed[index])
     return y / length
 
 

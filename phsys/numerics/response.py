@@ -61,6 +61,11 @@ class Resolvent:
         """Whether every pole is left of the axis by more than rounding."""
         return bool(np.all(self.poles.real < 0)) and not self.on_axis.any()
 
+    @property
+    def sensitivity(self) -> float:
+        """The largest share of its distance from the axis by which rounding may move a stable pole."""
+        return float((self.uncertainty / abs(self.poles.real)).max(initial=0))
+
     @cached_property
     def span(self) -> tuple[float, float]:
         """The smallest and largest magnitude of the poles that are not at the origin."""
@@ -127,12 +132,19 @@ class Resolvent:
         quick, (p, m) = self.transfer(B, C, D), D.shape
         if not len(B) or self.on_axis.any():
             return quick
-        omega = np.geomspace(self.span[0] / np.e, self.span[1] * np.e, PROBES)
+        upper = self.poles[self.poles.imag > 0]
+        sharpest = upper[np.argsort(abs(upper.real) / upper.imag)[:PROBES]]
+        omega = np.concatenate(
+            [sharpest.imag, np.geomspace(self.span[0] / np.e, self.span[1] * np.e, PROBES)]
+        )
         draw = np.random.default_rng(0).choice
-        u, v = draw([-1.0, 1.0], (PROBES, p)), draw([-1.0, 1.0], (PROBES, m))
+        u, v = draw([-1.0, 1.0], (len(omega), p)), draw([-1.0, 1.0], (len(omega), m))
         states, G = self._refined(omega, v @ B.T), quick(omega)
         error = abs(np.einsum("ki,kij,kj->k", u, G - D, v) - (u @ C * states).sum(axis=1))
-        if error.max() <= ACCURATE * abs(G).max():
+        sizes = abs(G).max(axis=(1, 2))
+        # No method resolves a resonance better than its frequency is rounded.
+        inherent = np.pad(8 * EPS * abs(sharpest / sharpest.real), (0, PROBES))
+        if np.all(error <= (ACCURATE + inherent) * np.maximum(sizes, sizes[-PROBES:].max())):
             return quick
 
         def evaluate(omega: Array) -> Array:

@@ -15,6 +15,10 @@ from .system import Array, System, lyapunov, norm, normalize, ratio
 #: Optimal poles may tend to the axis. They are kept this far left, relative to the size of A, where
 #: every eigenvalue solver sees a stable model and a response is still accurate.
 CLEARANCE = 1e-8
+#: Poles that rounding may move by more than this share of their damping give no reliable response.
+MAX_SENSITIVITY = 2e-5
+#: A defective pole is left this many clearances from the axis, where its sensitivity is bounded too.
+MAX_CLEARANCES = 200
 #: Bisections of the exponent of the step along a path: they find it to 1 %.
 BISECTIONS = 12
 
@@ -25,7 +29,10 @@ def clear_of_axis(system: System) -> System:
     if not len(A):
         return system
     size = norm(A) or norm(system.B) * norm(system.C) or 1.0
-    shift = np.linalg.eigvals(A).real.max() + CLEARANCE * size
+    resolvent = Resolvent(A)
+    reliable = resolvent.stable and resolvent.sensitivity <= MAX_SENSITIVITY
+    clearance = min(resolvent.uncertainty.max() / MAX_SENSITIVITY, MAX_CLEARANCES * CLEARANCE * size)
+    shift = resolvent.poles.real.max() + max(CLEARANCE * size, 0.0 if reliable else clearance)
     return system._replace(A=A - shift * np.eye(len(A))) if shift > 0 else system
 
 
@@ -115,6 +122,7 @@ def mirror_unstable_poles(A: Array) -> Array:
         moved = np.flatnonzero(real > -reach * CLEARANCE * size)
         change = -np.maximum(abs(real[moved]), max(reach, 1) * CLEARANCE * size) - real[moved]
         stable = A + U[:, moved] * change @ U[:, moved].T
-        if Resolvent(stable).stable:
+        resolvent = Resolvent(stable)
+        if resolvent.stable and (resolvent.sensitivity <= MAX_SENSITIVITY or reach > MAX_CLEARANCES):
             break
     return stable

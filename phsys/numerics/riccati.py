@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -11,7 +12,7 @@ import scipy.linalg
 from .crossings import NEARLY_SINGULAR, hamiltonian
 from .supply import Supply
 from .survey import Survey
-from .system import Array, System, normalize, sym
+from .system import Array, System, lyapunov, normalize, sym
 
 #: Shares of the estimated largest feasible regularisation, in the order tried: larger conditions Q better.
 REGULARISATION = (0.3, 1e-2, 1e-4, 1e-7)
@@ -45,6 +46,10 @@ def riccati_storages(survey: Survey) -> Iterator[Array]:
         if Q is None:
             continue
         yield units.storage(Q)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)  # a useless step fails verification
+            polished = _newton_step(system, supply, share * weight, Q)
+        yield units.storage(polished)
         if dual_weight is None:
             seen = survey.resolvent.solve_transposed(omega, mix @ survey.system.C) * units.scale * factor
             dual_weight = _largest_weight(dual.A, seen, room)
@@ -74,6 +79,15 @@ def _stabilising_solution(system: System, supply: Supply, weight: Array) -> Arra
         return -sym(np.linalg.solve(U[:n, :n].T, U[n:, :n].T)) if stable == n else None
     except np.linalg.LinAlgError:
         return None
+
+
+def _newton_step(system: System, supply: Supply, weight: Array, Q: Array) -> Array:
+    """Reduce the residual of the equation, which a Schur method leaves large beside light damping."""
+    A, B, _, _ = system
+    xx, xu, uu = supply.quadratic_form(system, supply.limit)
+    coupling = Q @ B - xu
+    feedback = np.linalg.solve(uu, coupling.T)
+    return Q + lyapunov((A + B @ feedback).T, A.T @ Q + Q @ A - xx + np.diag(weight) + coupling @ feedback)
 
 
 def geometric_mean(Q: Array, inverse: Array) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import UnsupportedError
 from ..metrics import Frobenius, Metric
-from ..numerics.factors import Factors, verified_form
+from ..numerics.factors import Form, verified_form
 from ..numerics.supply import SCATTERING, Supply
 from ..numerics.survey import Survey
 from ..numerics.system import EPS, Array, System, ratio
@@ -123,7 +123,7 @@ class CheckProblem:
         """Return whether Q is a storage matrix: definite, and accurate in the dissipation inequality."""
         return self._form(Q) is not None
 
-    def _form(self, Q: Array, nearby: System | None = None) -> tuple[Factors, float] | None:
+    def _form(self, Q: Array, nearby: System | None = None) -> Form | None:
         return verified_form(self.system, self.supply, Q, nearby, self.normalize)
 
     @cached_property
@@ -142,7 +142,7 @@ class Certificate:
     #: The relative residual of the paper's semidefinite program, if that was solved.
     residual: float | None = None
     #: A form that has passed `CheckProblem._form` already.
-    _form: Factors | None = field(default=None, repr=False)
+    _form: Form | None = field(default=None, repr=False)
 
 
 class CheckSolver(ABC):
@@ -156,8 +156,7 @@ class CheckSolver(ABC):
 def rounding(survey: Survey) -> float:
     """Return by how much two careful evaluations of a stable model's values may differ."""
     resolvent = survey.resolvent
-    relative = 4 * (resolvent.uncertainty / abs(resolvent.poles.real)).max(initial=0)
-    noise = min(float(relative), MAX_ROUNDING) * survey.size
+    noise = min(4 * resolvent.sensitivity, MAX_ROUNDING) * survey.size
     if survey.supply.scale_free and len(resolvent.poles):  # a small resistance beside a tall resonance
         sharpest = np.argsort(resolvent.poles.real)[-20:]
         noise += 100 * EPS * abs(survey.response(abs(resolvent.poles[sharpest].imag))).max()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -10,9 +11,9 @@ import numpy as np
 from slycot.exceptions import SlycotError
 
 from .. import inputs
-from ..errors import NotPassiveError, SolverError
+from ..errors import NotPassiveError, PhsysWarning, SolverError
 from ..numerics.cayley import squared_up
-from ..numerics.factors import RESPONSE_ERROR, Factors, response_error
+from ..numerics.factors import RESPONSE_ERROR, Factors, Form, response_error
 from ..numerics.storage import balanced
 from ..numerics.supply import Supply
 from ..numerics.survey import Survey
@@ -81,15 +82,14 @@ def _confirm(problem: CheckProblem, solver: CheckSolver) -> Certificate:
     return certificate
 
 
-def _form_of(problem: CheckProblem, certificate: Certificate) -> Factors | None:
+def _form_of(problem: CheckProblem, certificate: Certificate) -> Form | None:
     if certificate.Q is None:
         return certificate._form
     n = len(problem.system.A)
     try:
-        found = problem._form(inputs.matrix(certificate.Q, "Q", n, n))
+        return problem._form(inputs.matrix(certificate.Q, "Q", n, n))
     except ValueError:
         return None
-    return None if found is None else found[0]
 
 
 def find_form(
@@ -106,11 +106,13 @@ def find_form(
                 f"{nearest} finds the nearest model that is\n{report}",
                 report,
             )
-        form = _form_of(problem, Certificate(Q=known)) or _form_of(problem, solver.solve(problem))
+        form = _form_of(problem, Certificate(Q=known))
+        if form is None or form.rough:
+            form = _form_of(problem, solver.solve(problem)) or form
         if form is None and normalize and survey.stable:
             reduced = replace(problem, system=balanced(survey))
             form = _form_of(reduced, solver.solve(reduced))
-            if form is not None and response_error(system, form.system(), supply) > RESPONSE_ERROR:
+            if form is not None and response_error(system, form.factors.system(), supply) > RESPONSE_ERROR:
                 form = None
     if form is None:
         advice = "remove hidden modes with minreal" if normalize else "use normalize=True"
@@ -118,4 +120,10 @@ def find_form(
             f"the model is {supply.name}, but {type(solver).__name__} found no storage matrix that is "
             f"accurate in these coordinates; {advice}, correct with a small margin, or try another solver"
         )
-    return form
+    if form.rough:
+        message = (
+            f"these coordinates are so ill-conditioned that rounding the factors changes the response by "
+            f"{form.drift:.1g}; normalize=True gives an accurate form"
+        )
+        warnings.warn(message, PhsysWarning, stacklevel=4)
+    return form.factors

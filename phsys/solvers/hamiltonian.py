@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from ..numerics.factors import Form
 from ..numerics.storage import storage_candidates
 from .base import Certificate, CheckProblem, CheckSolver
 
 #: A form with this relative error ends the search; a worse one is kept in case nothing beats it.
 GOOD_FORM = 1e-13
 #: How many further candidates are tried once a valid form is in hand.
-SECOND_CHANCES = 2
+SECOND_CHANCES = 3
 
 
 @dataclass(frozen=True)
@@ -27,12 +28,13 @@ class Hamiltonian(CheckSolver):
             _ = survey.peak  # confirming the peak settles the verdict too, and so saves a solve
         if not (survey.passive and problem.wants_form):
             return Certificate(passive=survey.passive)
-        best, least, chances = None, float("inf"), SECOND_CHANCES
+        forms: list[Form] = []
+        chances = SECOND_CHANCES
         for Q, nearby in storage_candidates(survey):
-            chances -= best is not None
-            found = problem._form(Q, nearby)
-            if found is not None and found[1] < least:
-                best, least = found
-            if least <= GOOD_FORM or not chances:
+            chances -= any(not form.rough for form in forms)
+            if (form := problem._form(Q, nearby)) is not None:
+                forms.append(form)
+            if not chances or (form is not None and form.error <= GOOD_FORM):
                 break
+        best = min(forms, key=lambda form: (form.rough * form.drift, form.error), default=None)
         return Certificate(passive=True, _form=best)

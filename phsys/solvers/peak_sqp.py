@@ -10,7 +10,7 @@ import numpy as np
 from .. import inputs
 from ..errors import SolverError, UnsupportedError
 from ..numerics.leastdistance import multipliers, rank_two_gram
-from ..numerics.retreat import CLEARANCE, retreat, retreat_directly
+from ..numerics.retreat import CLEARANCE, MAX_SENSITIVITY, retreat, retreat_directly
 from ..numerics.survey import Survey
 from ..numerics.system import Array, System, norm, weighted_norm
 from ..results import Status
@@ -82,6 +82,7 @@ def descend(settings: PeakSQP, problem: Problem, survey: Survey) -> Candidate:
     damping = penalty = 0.0
     kept = _Cuts(np.zeros(0), np.zeros((0, len(given.D))), np.zeros((0, given.D.shape[1])))
     status: Status | None = None
+    sensitivity = max(MAX_SENSITIVITY, 10 * survey.resolvent.sensitivity)
 
     def cost(system: System) -> float:
         return weighted_norm(system.minus(given), weights) ** 2 / 2
@@ -112,7 +113,7 @@ def descend(settings: PeakSQP, problem: Problem, survey: Survey) -> Candidate:
         penalty = max(0.7 * penalty, 1.5 * step.price, 2 * (there - here) / excess if excess else 0.0)
         for halvings in range(MAX_HALVINGS):
             trial = _survey_at(survey, step.change, 0.5**halvings, fixed)
-            if trial.stable:
+            if trial.stable and trial.resolvent.sensitivity <= sensitivity:
                 merit = cost(trial.system) + penalty * supply.excess(trial.highest[0], aim)
                 if merit < here + penalty * excess:
                     survey = trial
