@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg
 
 from .response import Resolvent
-from .system import Array, System, adjoint, norm
+from .system import EPS, Array, System, adjoint, norm
 
 #: Relative size below which a residue, or its departure from semidefiniteness, is rounding.
 RESIDUE_ROUNDING = 1e-9
@@ -81,9 +81,10 @@ def separate_axis(system: System, resolvent: Resolvent) -> tuple[list[Mode], Par
     """Return the modes on the axis, and the subspace of all other poles."""
     axis, rest = split(resolvent, resolvent.on_axis)
     A = axis.left @ system.A @ axis.right
-    poles, V = np.linalg.eig(A)
-    V = V.astype(complex)
-    blur = 4 * resolvent.uncertainty[resolvent.on_axis].max()
+    shift = norm(A)  # keeps LAPACK's balancing from magnifying the rounding around a pole at the origin
+    poles, V = np.linalg.eig(A + shift * np.eye(len(A)))
+    poles, V = poles - shift, V.astype(complex)
+    blur = 4 * resolvent.blur[resolvent.on_axis].max() + 8 * EPS * shift
     order = np.argsort(poles.imag)
     clusters = np.split(order, np.flatnonzero(np.diff(poles.imag[order]) > blur) + 1)
     simple = []

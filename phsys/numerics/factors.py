@@ -10,7 +10,7 @@ import scipy.linalg
 from .peaks import frequency_grid
 from .response import Resolvent, transfer
 from .supply import Supply
-from .system import Array, System, clip_spectrum, norm, ratio, skew, sym
+from .system import Array, System, clip_spectrum, norm, ratio, skew, sym, weighted_norm
 
 #: The dissipation matrix may fall short of semidefinite by this share of its own diagonal ...
 SEMIDEFINITE = 1e-10
@@ -142,6 +142,7 @@ def verified_form(
         return None
     rebuilt = factors.system()
     error = _matrix_error(reference, rebuilt, Q, supply)
+    error = max(error, ratio(weighted_norm(rebuilt.minus(reference)), weighted_norm(reference) or 1.0))
     if not error <= MATRIX_ERROR:
         return None
     drift = response_error(model, rebuilt, supply) if normalize or error > EXACT else 0.0

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.linalg
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from .system import EPS, Array, System, balancing_scale, norm
 
@@ -15,6 +18,8 @@ Transfer = Callable[[Array], Array]
 
 #: Eigenvectors lose this factor of accuracy at most; beyond it the Schur form is used.
 MODAL_CONDITION = 1e4
+#: The relative error that the computation of a realization may have left in it.
+INHERITED_ROUNDING = 500 * EPS
 #: Work arrays hold at most this many entries, which keeps memory at O(n^2).
 CHUNK = 2**21
 #: Stands for an infinite frequency: its reciprocal is lost in any sum, and does not underflow.
@@ -36,6 +41,7 @@ class Resolvent:
         self.balanced = A * self.scale / self.scale[:, None]
         poles, self._right = np.linalg.eig(self.balanced)
         self.poles = poles.astype(complex)
+        self._accurate: Any = None
         with np.errstate(all="ignore"):
             self._left = _invert_eigenvectors(self.poles, self._right)
             self.modal = bool(np.all(np.linalg.norm(self._left, axis=1) < MODAL_CONDITION))
@@ -54,7 +60,21 @@ class Resolvent:
     def on_axis(self) -> Array:
         """Which poles cannot be told from the imaginary axis."""
         suspect = abs(self.poles.real) <= 10 * MODAL_CONDITION * EPS * norm(self.balanced)
-        return abs(self.poles.real) <= self.uncertainty if suspect.any() else suspect
+        if not suspect.any():
+            return suspect
+        # An orthogonal change of states leaves a lossless pole off the axis by the rounding of all the
+        # states that it is coupled to. To the right, that must not pass for an instability.
+        group = connected_components(csr_array(self.A != 0), directed=False)[1]
+        sizes = np.sqrt(np.bincount(group, (self.balanced**2).sum(axis=1)))
+        stray = INHERITED_ROUNDING * sizes[group[abs(self._right).argmax(axis=0)]]
+        return (-self.uncertainty <= self.poles.real) & (
+            self.poles.real <= np.maximum(self.uncertainty, stray)
+        )
+
+    @property
+    def blur(self) -> Array:
+        """How far each pole on the axis may be from its true place."""
+        return np.maximum(self.uncertainty, abs(self.poles.real))
 
     @property
     def stable(self) -> bool:
@@ -71,7 +91,7 @@ class Resolvent:
         """The smallest and largest magnitude of the poles that are not at the origin."""
         sizes = abs(self.poles)
         if self.on_axis.any():
-            sizes = sizes[sizes > self.uncertainty]
+            sizes = sizes[~(self.on_axis & (abs(self.poles.imag) <= self.blur))]
         return (float(sizes.min()), float(sizes.max())) if len(sizes) else (1.0, 1.0)
 
     @cached_property
@@ -125,13 +145,28 @@ class Resolvent:
         return evaluate
 
     def careful_transfer(self, B: Array, C: Array, D: Array) -> Transfer:
-        """Return `transfer`, with iterative refinement if a probe shows that it needs that.
+        """Return `transfer`, with iterative refinement if the first model of this A needed that.
 
         A decomposition is accurate relative to its largest entries, which fails a graded model.
         """
         quick, (p, m) = self.transfer(B, C, D), D.shape
-        if not len(B) or self.on_axis.any():
+        if self._accurate is None:
+            self._accurate = not len(B) or self.on_axis.any() or self._probe(quick, B, C, D)
+        if self._accurate:
             return quick
+
+        def evaluate(omega: Array) -> Array:
+            parts = np.array_split(omega, 1 + len(omega) * B.size // CHUNK)
+            rows = [self._refined(np.repeat(part, m), np.tile(B.T, (len(part), 1))) @ C.T for part in parts]
+            G = np.vstack(rows).reshape(len(omega), m, p).swapaxes(1, 2)
+            G[omega == np.inf] = 0
+            return G + D
+
+        return evaluate
+
+    def _probe(self, quick: Transfer, B: Array, C: Array, D: Array) -> bool:
+        """Return whether refinement changes nothing, at the sharpest poles and across the range."""
+        p, m = D.shape
         upper = self.poles[self.poles.imag > 0]
         sharpest = upper[np.argsort(abs(upper.real) / upper.imag)[:PROBES]]
         omega = np.concatenate(
@@ -144,17 +179,7 @@ class Resolvent:
         sizes = abs(G).max(axis=(1, 2))
         # No method resolves a resonance better than its frequency is rounded.
         inherent = np.pad(8 * EPS * abs(sharpest / sharpest.real), (0, PROBES))
-        if np.all(error <= (ACCURATE + inherent) * np.maximum(sizes, sizes[-PROBES:].max())):
-            return quick
-
-        def evaluate(omega: Array) -> Array:
-            parts = np.array_split(omega, 1 + len(omega) * B.size // CHUNK)
-            rows = [self._refined(np.repeat(part, m), np.tile(B.T, (len(part), 1))) @ C.T for part in parts]
-            G = np.vstack(rows).reshape(len(omega), m, p).swapaxes(1, 2)
-            G[omega == np.inf] = 0
-            return G + D
-
-        return evaluate
+        return bool(np.all(error <= (ACCURATE + inherent) * np.maximum(sizes, sizes[-PROBES:].max())))
 
     def _refined(self, omega: Array, rows: Array) -> Array:
         states = self.solve(omega, rows)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -46,10 +45,8 @@ def riccati_storages(survey: Survey) -> Iterator[Array]:
         if Q is None:
             continue
         yield units.storage(Q)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)  # a useless step fails verification
-            polished = _newton_step(system, supply, share * weight, Q)
-        yield units.storage(polished)
+        with suppress(np.linalg.LinAlgError):
+            yield units.storage(_newton_step(system, supply, share * weight, Q))
         if dual_weight is None:
             seen = survey.resolvent.solve_transposed(omega, mix @ survey.system.C) * units.scale * factor
             dual_weight = _largest_weight(dual.A, seen, room)

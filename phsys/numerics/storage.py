@@ -35,7 +35,8 @@ def storage_candidates(survey: Survey) -> Iterator[tuple[Array, System | None]]:
     units = normalize(system, survey.resolvent.span[1], survey.size if supply.scale_free else 1.0)
     scaled = units.system
     if not supply.scale_free and len(system.A):  # exact for a lossless model
-        yield units.storage(lyapunov(scaled.A.T, scaled.C.T @ scaled.C)), None
+        with suppress(np.linalg.LinAlgError):
+            yield units.storage(lyapunov(scaled.A.T, scaled.C.T @ scaled.C)), None
     with suppress(np.linalg.LinAlgError):
         yield units.storage(_by_deflation(_as_impedance(scaled, supply), MAX_DEFLATIONS)), None
     for relaxation in RELAXATIONS:

@@ -30,7 +30,7 @@ class Survey:
     Construction decomposes A. `violated` samples a grid and climbs its peaks: what it finds is
     real, but it may miss something. `passive`, `peak` and `bands` are exact, at the price of one
     Hamiltonian eigenvalue problem or two. Solvers, whose result is verified anyway, may ask for peaks
-    of less `accuracy`, and for a response that is not `careful`.
+    of less `accuracy`.
     """
 
     def __init__(
@@ -41,14 +41,13 @@ class Survey:
         tol: float,
         resolvent: Resolvent | None = None,
         accuracy: float = CLIMB_ACCURACY,
-        careful: bool = True,
     ) -> None:
         self.system, self.supply, self.level, self.tol = system, supply, level, tol
         self._accuracy = accuracy
         self.resolvent = resolvent or Resolvent(system.A)
         self.stable = self.resolvent.stable
         self.unstable = bool(np.any((self.resolvent.poles.real > 0) & ~self.resolvent.on_axis))
-        self.response = (self.resolvent.careful_transfer if careful else self.resolvent.transfer)(*system[1:])
+        self.response = self.resolvent.careful_transfer(*system[1:])
         #: The poles on the axis at which the values are unbounded.
         self.offending: list[Mode] = []
         self._swept = system, self.resolvent, self.response

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lapack, solve_continuous_lyapunov
+from scipy.linalg import lapack, schur
 
 Array = NDArray[Any]
 EPS = float(np.finfo(float).eps)
@@ -96,7 +96,13 @@ def lyapunov(A: Array, W: Array) -> Array:
     scale = balancing_scale(A)
     A, outer = A * scale / scale[:, None], np.outer(scale, scale)
     rate = power_of_four(norm(A))
-    return sym(solve_continuous_lyapunov(A / rate, -W / outer)) * outer / rate if len(A) else W
+    T, U = schur(A / rate)
+    X, factor, failed = lapack.dtrsyl(T, T, -U.T @ (W / outer) @ U, tranb="T") if len(A) else (W, 1.0, 0)
+    if failed:
+        raise np.linalg.LinAlgError(
+            "poles are too near the axis, beside the fastest, for a Lyapunov equation"
+        )
+    return sym(U @ X @ U.T) * outer / (rate * factor)
 
 
 def state_scale(system: System) -> Array:

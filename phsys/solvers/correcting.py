@@ -113,9 +113,9 @@ def _verify(problem: Problem, candidate: Candidate, name: str) -> Survey:
                 )
             system = retreat(survey, safe_level(survey, fixed), fixed, weights, refuge)
             continue
-        # Passive by this evaluation, but so sensitive that another might disagree: step back if possible.
+        # Passive by this evaluation, but so narrowly that another might disagree: step back if possible.
         noise, value = rounding(survey) / 4, survey.highest[0]
-        doubtful = value + noise > problem.level + RESULT_TOLERANCE * survey.size
+        doubtful = value + noise > problem.level - RESULT_TOLERANCE * survey.size
         level = safe_level(survey, fixed)
         if doubtful and refuge is None and level < value:
             system = retreat_directly(system, supply, value, level, fixed, weights)

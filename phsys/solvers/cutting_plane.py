@@ -143,13 +143,7 @@ class _Search:
         given = self.problem._survey
         accuracy = float(np.clip(accuracy, 1e-13, 1e-7))
         survey = Survey(
-            self.space.unfold(T),
-            given.supply,
-            given.level,
-            RESULT_TOLERANCE,
-            given.resolvent,
-            accuracy,
-            careful=not accuracy > 1e-13,
+            self.space.unfold(T), given.supply, given.level, RESULT_TOLERANCE, given.resolvent, accuracy
         )
         survey.look_at(self.watched)
         return survey

@@ -144,7 +144,7 @@ def _survey_at(survey: Survey, change: System, length: float, fixed: str) -> Sur
         *(M if name in fixed else M + length * d for name, M, d in zip("ABCD", survey.system, change))
     )
     resolvent = survey.resolvent if "A" in fixed else None
-    return Survey(system, survey.supply, survey.level, survey.tol, resolvent, careful=False)
+    return Survey(system, survey.supply, survey.level, survey.tol, resolvent)
 
 
 def _step(survey: Survey, given: System, freedom: Array, aim: float, damping: float, kept: _Cuts) -> _Step:

@@ -1,0 +1,123 @@
+"""Models at the edges, each with an answer known in closed form."""
+
+import control as ct
+import numpy as np
+import pytest
+import scipy.signal
+
+import phsys
+
+from . import generators, kinds, truth
+
+s = ct.tf("s")
+STATIC = ct.ss([], [], [], [[0.6, 0.8], [-0.8, 0.6]])
+
+
+def lags(n):
+    return ct.ss(np.eye(n, k=1) - np.eye(n), np.eye(n)[-1], np.eye(n)[0], 0)
+
+
+#: Each has a peak gain of exactly 1.
+TOUCHING = {
+    "static": STATIC,
+    "all-pass": ct.ss((s - 1) * (s**2 - s + 4) / ((s + 1) * (s**2 + s + 4))),
+    "lossless two-port": ct.ss(phsys.examples.mass_spring_damper(3, 2, damping=0).cayley_to_scattering()),
+    "one lossless channel": ct.append(ct.ss((s - 1) / (s + 1)), ct.ss(0.5 / (s + 1))),
+    "at DC": ct.ss(1 / (s + 1)),
+    "at infinity": ct.ss(s / (s + 1)),
+    "at both ends": ct.ss((s**2 + 1) / (s**2 + s + 1)),
+    "at a resonance": generators.resonance(3, 0.1, 1),
+    "Q of a million": generators.resonance(1e10, 5e-7, 1),
+    "repeated values": STATIC * ct.append(*[generators.resonance(2, 0.2, 1)] * 2),
+    "Jordan block": lags(15),
+    "Butterworth": ct.ss(*scipy.signal.tf2ss(*scipy.signal.butter(10, 1, analog=True))),
+    "not minimal": ct.ss(np.diag([-1.0, -2, -3]), [1, 0, 1], [1, 1, 0], 0),
+    "no B": ct.ss(-1, 0, 1, 1),
+    "no C": ct.ss(-1, 1, 0, 1),
+    "time scales 1e-9 and 1e12": ct.append(ct.ss(-1e-9, 1e-9, 1, 0), ct.ss(-1e12, 1e12, 0.5, 0)),
+}
+
+
+@pytest.mark.parametrize("name", TOUCHING)
+def test_touching_models(name):
+    model = TOUCHING[name]
+    report = phsys.check_bounded_real(model)
+    assert (report.passive, report.peak_gain) == (True, pytest.approx(1, rel=1e-9))
+    truth.assert_form(phsys.to_sph(model), model, 1e-7)
+    assert phsys.nearest_br(model).correction.status == "unchanged"
+
+
+@pytest.mark.parametrize("excess", [1e-6, 0.1])
+@pytest.mark.parametrize("name", TOUCHING)
+def test_the_same_models_just_over(name, excess):
+    model = (1 + excess) * TOUCHING[name]
+    report = phsys.check_bounded_real(model)
+    assert (report.passive, report.peak_gain) == (False, pytest.approx(1 + excess, rel=1e-9))
+    fixed = phsys.nearest_br(model)
+    assert truth.peak_gain(fixed) <= 1 + 1e-10
+    assert truth.relative_change(model, fixed) <= 1.05 * truth.relative_change(model, TOUCHING[name])
+
+
+def test_unit_feedthrough_with_a_higher_peak_elsewhere():
+    report = phsys.check_bounded_real(1 + generators.resonance(7, 0.01, 0.2))
+    assert (report.peak_gain, report.peak_omega) == pytest.approx((1.2, 7))
+
+
+@pytest.mark.parametrize(
+    ("model", "peak"),
+    [(0.5 / (s - 1), 0.5), (0.1 / s, np.inf), (ct.ss(np.diag([-1.0, 1]), [1, 0], [0.5, 1], 0), 0.5)],
+    ids=["small gain", "integrator", "hidden"],
+)
+def test_unstable_models_are_not_bounded_real_whatever_their_gain(model, peak):
+    report = phsys.check_bounded_real(model)
+    assert (report.passive, report.stable, report.peak_gain) == (False, False, pytest.approx(peak))
+    assert "minreal" in str(report)
+    assert truth.peak_gain(phsys.nearest_br(model)) <= 1 + 1e-10
+
+
+def test_an_integrator_is_active_below_its_crossover():
+    assert phsys.check_bounded_real(0.1 / s).bands == pytest.approx(np.array([[0, 0.1]]))
+
+
+def test_a_state_that_no_input_reaches_gets_no_huge_coefficient():
+    fixed = phsys.nearest_br(kinds.draw(1644).model, metric=phsys.Response(np.linspace(0, 9, 50)))
+    assert truth.peak_gain(fixed) <= 1
+    assert abs(fixed.C).max() < 1e6
+
+
+def test_discrete_peak_and_band():
+    report = phsys.check_bounded_real(ct.tf([0.6], [1, 0.5], 0.1))
+    assert (report.peak_gain, report.peak_omega) == pytest.approx((1.2, 10 * np.pi))
+    assert report.bands == pytest.approx(10 * np.array([[np.arccos(0.36 - 1.25), np.pi]]))
+
+
+@pytest.mark.parametrize(
+    ("numerator", "denominator", "bounded", "positive"),
+    [
+        ([1], [1, 0, 0], True, False),
+        ([0.5], [1, -0.5], True, False),
+        ([1, 0], [1, -0.5], False, True),
+        ([0.01], [1, 1], False, False),
+        ([1, 1], [1, -1], False, True),
+        ([1, -1], [1, 1], False, True),
+        ([1, 0, 1], [1, 0, -1], False, True),
+        ([-1, 1], [1, 1], False, False),
+        ([0.1], [1, -2], False, False),
+    ],
+)
+def test_discrete_verdicts(numerator, denominator, bounded, positive):
+    model = ct.tf(numerator, denominator, True)
+    assert (phsys.is_bounded_real(model), phsys.is_positive_real(model)) == (bounded, positive)
+
+
+@pytest.mark.parametrize("action", ["nearest_br", "nearest_pr", "to_sph", "to_ph"])
+def test_corrections_and_forms_need_continuous_time(action):
+    with pytest.raises(phsys.ModelError, match="continuous-time"):
+        getattr(phsys, action)(ct.tf([0.1], [1, 0.5], 0.1))
+
+
+@pytest.mark.filterwarnings("ignore::phsys.PhsysWarning")
+@pytest.mark.parametrize("seed", [*range(80), 92, 1711, 1870, 3219, 3479, 3529, 4430, 4634, 6392])
+def test_a_sample_of_the_soak(seed):
+    """Two of each kind in each sense, and one seed for each kind of fault that the soak has shown."""
+    kinds.judge(kinds.draw(seed))
