@@ -35,6 +35,7 @@ ACTIVE = {
     "tiny": 1e-9 * (s - 0.01) / (s + 2),
     "unstable": 2 + 1 / (s - 1),
     "skew residue": ct.ss(np.zeros((2, 2)), np.eye(2), [[1, 0.1], [-0.1, 1]], 0),
+    "beside a slow pole": 1 / (s + 1e-9) + 1 / (s + 1) - 1e-4,
     "beside a tall resonance": generators.resonance(1, 1e-6, 1e7) - 1e-4,
 }
 
@@ -55,6 +56,14 @@ def test_active_models_are_refused_and_corrected(name):
     with pytest.raises(phsys.NotPassiveError, match="nearest_pr"):
         phsys.to_ph(ACTIVE[name])
     assert truth.least_resistance(phsys.nearest_pr(ACTIVE[name])) >= 0
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_rounding_in_a_realization_neither_destabilises_an_integrator_nor_hides_a_violation(seed):
+    gain, first, second, rate = np.random.default_rng(seed).uniform([0.1, 0.5, 4, 0.1], [3, 2, 9, 3])
+    model = ct.ss(1 / s + gain * s / (s**2 + first) + s / (s**2 + second) + 1 / (s + rate))
+    truth.assert_form(phsys.to_ph(model), model, 1e-9)
+    assert not phsys.is_positive_real(model - 1e-5)
 
 
 def test_report_has_its_closed_form():

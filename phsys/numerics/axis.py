@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from .response import Resolvent
-from .system import EPS, Array, System, adjoint, norm
+from .response import Resolvent, typical_size
+from .system import EPS, Array, System, adjoint, norm, normalize
 
 #: Relative size below which a residue, or its departure from semidefiniteness, is rounding.
 RESIDUE_ROUNDING = 1e-9
@@ -59,32 +59,34 @@ class Mode(NamedTuple):
         return (adjoint(root) @ root).real
 
 
-def split(resolvent: Resolvent, chosen: Array) -> tuple[Part, Part]:
+def split(system: System, resolvent: Resolvent, chosen: Array) -> tuple[Part, Part]:
     """Return the invariant subspaces of the chosen poles and of the others."""
 
     def is_chosen(real: float, imag: float) -> bool:
         return bool(chosen[abs(resolvent.poles - complex(real, imag)).argmin()])
 
-    T, U, k = scipy.linalg.schur(resolvent.balanced, sort=is_chosen)
+    # Balancing A alone would blow up the rounding around a pole at the origin; B and C pin the scale.
+    scale = normalize(system, resolvent.span[1], typical_size(system, resolvent)).scale
+    T, U, k = scipy.linalg.schur(system.with_state_scale(scale).A, sort=is_chosen)
     coupling = np.zeros((k, len(T) - k))
     if coupling.size:
         solution, factor, _ = scipy.linalg.lapack.dtrsyl(T[:k, :k], T[k:, k:], -T[:k, k:], isgn=-1)
         coupling = solution / factor
-    left, right = U.T / resolvent.scale, U * resolvent.scale[:, None]
+    left, right = U.T / scale, U * scale[:, None]
     return (
         Part(left[:k] - coupling @ left[k:], right[:, :k]),
         Part(left[k:], right[:, k:] + right[:, :k] @ coupling),
     )
 
 
-def separate_axis(system: System, resolvent: Resolvent) -> tuple[list[Mode], Part]:
-    """Return the modes on the axis, and the subspace of all other poles."""
-    axis, rest = split(resolvent, resolvent.on_axis)
+def separate_axis(system: System, resolvent: Resolvent, chosen: Array) -> tuple[list[Mode], Part]:
+    """Return the modes of the chosen poles, which are on the axis, and the subspace of all other poles."""
+    axis, rest = split(system, resolvent, chosen)
     A = axis.left @ system.A @ axis.right
     shift = norm(A)  # keeps LAPACK's balancing from magnifying the rounding around a pole at the origin
     poles, V = np.linalg.eig(A + shift * np.eye(len(A)))
     poles, V = poles - shift, V.astype(complex)
-    blur = 4 * resolvent.blur[resolvent.on_axis].max() + 8 * EPS * shift
+    blur = 4 * resolvent.blur[chosen].max() + 8 * EPS * shift
     order = np.argsort(poles.imag)
     clusters = np.split(order, np.flatnonzero(np.diff(poles.imag[order]) > blur) + 1)
     simple = []

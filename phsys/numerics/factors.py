@@ -168,8 +168,10 @@ def response_error(model: System, other: System, supply: Supply) -> float:
     """Return the largest relative difference of two responses, away from poles on the axis."""
     resolvent = Resolvent(model.A)
     omega = frequency_grid(resolvent)
-    for pole in resolvent.poles[resolvent.on_axis]:
-        omega = omega[abs(omega - abs(pole)) > 1e-3 * max(abs(pole), resolvent.span[0])]
+    sizes = abs(resolvent.poles)
+    slowest = sizes[~resolvent.near_axis | (sizes > 2 * resolvent.blur)].min(initial=resolvent.span[1])
+    for size in sizes[resolvent.near_axis]:
+        omega = omega[abs(omega - size) > 1e-2 * max(size, slowest)]
     omega = omega[:: 1 + len(omega) * model.D.size // 10**6]
     G = resolvent.careful_transfer(*model[1:])(omega)
     sizes = abs(G).max(axis=(1, 2))

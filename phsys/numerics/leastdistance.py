@@ -16,9 +16,10 @@ MAX_ROUNDS = 200
 
 def rank_two_gram(left: Array, right: Array, other_left: Array, other_right: Array) -> Array:
     """Return the inner products of the matrices ``Re(outer(left[i], right[i]))`` with another such family."""
-    plain = (left @ other_left.T) * (right @ other_right.T)
-    crossed = (left @ other_left.conj().T) * (right @ other_right.conj().T)
-    return (plain.real + crossed.real) / 2
+    # By real and imaginary parts: in complex arithmetic a nearly imaginary outer product would cancel.
+    lefts = np.vstack([left.real, left.imag]) @ np.vstack([other_left.real, other_left.imag]).T
+    rights = np.vstack([right.real, -right.imag]) @ np.vstack([other_right.real, -other_right.imag]).T
+    return (lefts * rights).reshape(2, len(left), 2, len(other_left)).sum(axis=(0, 2))
 
 
 def multipliers(gram: Array, violation: Array, start: Array | None = None, equalities: int = 0) -> Array:

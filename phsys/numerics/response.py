@@ -57,23 +57,28 @@ class Resolvent:
         return np.fmin(bound, 10 * MODAL_CONDITION * EPS * norm(A))
 
     @cached_property
-    def on_axis(self) -> Array:
-        """Which poles cannot be told from the imaginary axis."""
+    def near_axis(self) -> Array:
+        """Which poles may have been on the axis before the realization was computed.
+
+        An orthogonal change of states moves a pole by the rounding of all the states coupled to it.
+        """
         suspect = abs(self.poles.real) <= 10 * MODAL_CONDITION * EPS * norm(self.balanced)
         if not suspect.any():
             return suspect
-        # An orthogonal change of states leaves a lossless pole off the axis by the rounding of all the
-        # states that it is coupled to. To the right, that must not pass for an instability.
         group = connected_components(csr_array(self.A != 0), directed=False)[1]
         sizes = np.sqrt(np.bincount(group, (self.balanced**2).sum(axis=1)))
         stray = INHERITED_ROUNDING * sizes[group[abs(self._right).argmax(axis=0)]]
-        return (-self.uncertainty <= self.poles.real) & (
-            self.poles.real <= np.maximum(self.uncertainty, stray)
-        )
+        return abs(self.poles.real) <= np.maximum(self.uncertainty, stray)
+
+    @cached_property
+    def on_axis(self) -> Array:
+        """Which poles count as on the axis: a very slow stable one may be meant, and is spared."""
+        near = self.near_axis
+        return near & (self.poles.real >= -self.uncertainty) if near.any() else near
 
     @property
     def blur(self) -> Array:
-        """How far each pole on the axis may be from its true place."""
+        """How far each pole near the axis may be from its true place."""
         return np.maximum(self.uncertainty, abs(self.poles.real))
 
     @property
@@ -208,6 +213,17 @@ class Resolvent:
 def transfer(system: System) -> Transfer:
     """Return the function that evaluates a system's frequency response."""
     return Resolvent(system.A).careful_transfer(*system[1:])
+
+
+def typical_size(system: System, resolvent: Resolvent) -> float:
+    """Return a magnitude of G over the range of its poles that no resonance or slow pole inflates."""
+    _, B, C, D = system
+    low, high = resolvent.span
+    omega = np.geomspace(low / 1.1234, high * 1.1357, 12)  # beside the poles, never on one
+    sizes = abs(resolvent.transfer(B, C, D)(omega)).max(axis=(1, 2))
+    # Where G is small by cancellation, the rounding of its terms is all that can be resolved.
+    terms = (abs(resolvent.solve(omega, np.tile(B.sum(axis=1), (len(omega), 1)))) @ abs(C.T)).max(axis=1)
+    return max(float(np.sort(sizes)[1]), 1e-4 * terms[terms > 10 * sizes].max(initial=0)) or 1.0
 
 
 def _laplace(omega: Array) -> Array:

@@ -11,10 +11,10 @@ import slycot
 
 from .axis import separate_axis
 from .cayley import cayley
-from .response import Resolvent
+from .response import Resolvent, typical_size
 from .riccati import riccati_storages
 from .supply import IMPEDANCE, Supply
-from .survey import Survey, typical_size
+from .survey import Survey
 from .system import EPS, Array, System, lyapunov, norm, normalize, sym
 
 #: A model with less relative room than this below its limit is treated as touching it.
@@ -78,8 +78,8 @@ def _by_deflation(system: System, depth: int) -> Array:
     if depth < 0:
         raise np.linalg.LinAlgError("too many deflations")
     resolvent = Resolvent(system.A)
-    if resolvent.on_axis.any():
-        modes, rest = separate_axis(system, resolvent)
+    if resolvent.near_axis.any():
+        modes, rest = separate_axis(system, resolvent, resolvent.near_axis)
         Q = _by_deflation(system.projected(*rest), depth - 1)
         return rest.left.T @ Q @ rest.left + sum(mode.storage() for mode in modes)
     if not resolvent.stable:

@@ -10,9 +10,9 @@ from scipy.optimize.elementwise import find_root
 from .axis import Mode, separate_axis
 from .crossings import crossing_candidates
 from .peaks import climb, distinct, frequency_grid, local_maxima
-from .response import CHUNK, Resolvent
+from .response import CHUNK, Resolvent, typical_size
 from .supply import Supply
-from .system import Array, System, norm
+from .system import Array, System
 
 #: The peak is confirmed by finding no crossing of a level this much higher, relatively.
 PEAK_ACCURACY = 1e-10
@@ -52,7 +52,7 @@ class Survey:
         self.offending: list[Mode] = []
         self._swept = system, self.resolvent, self.response
         if self.resolvent.on_axis.any():
-            modes, rest = separate_axis(system, self.resolvent)
+            modes, rest = separate_axis(system, self.resolvent, self.resolvent.on_axis)
             self.offending = [m for m in modes if (not m.lossless if supply.scale_free else m.visible)]
             if not self.offending:  # these poles add nothing to the values but rounding
                 part = system.projected(*rest)
@@ -194,12 +194,3 @@ class Survey:
             self._explore(np.concatenate([omega, (omega[1:] + omega[:-1]) / 2]))
         if self._values.max() <= level:
             self._ceiling = min(self._ceiling, level)
-
-
-def typical_size(system: System, resolvent: Resolvent) -> float:
-    """Return a magnitude of G over the range of its poles that no single resonance dominates."""
-    low, high = resolvent.span
-    omega = np.geomspace(low / np.e, high * np.pi, 12)
-    sizes = np.sort(abs(resolvent.transfer(*system[1:])(omega)).max(axis=(1, 2)))
-    # Where G is zero by cancellation, its computed size is only rounding.
-    return max(float(sizes[-4]), 1e-4 * norm(abs(system.C) @ abs(system.B)) / high) or 1.0

@@ -167,7 +167,7 @@ def _step(survey: Survey, given: System, freedom: Array, aim: float, damping: fl
 
     grams = [f * rank_two_gram(left, right, left, right) for f, (left, right) in zip(freedom, pairs)]
     gram = sum(grams[1:], grams[0])
-    share = (np.diag(grams[0]) / np.maximum(np.diag(gram), np.finfo(float).tiny))[: len(values)]
+    share = np.clip(np.diag(grams[0]) / np.where(np.diag(gram) > 0, np.diag(gram), 1.0), 0, 1)[: len(values)]
     drop = survey.supply.first_order_drop(values, aim, share)
     violation = np.concatenate([drop, np.minimum(poles.real[near] + CLEARANCE * norm(A), 0)])
     violation += sum(((left @ M) * right).sum(axis=1).real for M, (left, right) in zip(pull, pairs))
