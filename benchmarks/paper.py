@@ -5,9 +5,8 @@ python -m benchmarks.paper              the paper's sizes, seeds and limits: sev
 """
 
 import argparse
-import time
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +16,13 @@ from matplotlib.figure import Figure
 import phsys
 from phsys.numerics.threads import blas_threads_for
 from phsys.solvers import EAO, CheckProblem, EAOCheck, Monitor, Problem, SDPCheck
+from tests.truth import matrices
+
+from . import measure
+from .measure import heading, row
 
 Histories = dict[str, np.ndarray]
+timed = partial(measure.timed, repeats=1)
 
 
 @dataclass(frozen=True)
@@ -41,19 +45,6 @@ class Run:
             ax.grid(True, alpha=0.3)
             ax.legend(fontsize="small")
         figure.savefig(self.out / f"paper_{name}.png", dpi=80)
-
-
-def row(what: str, paper: str, ours: str, default: str = "") -> None:
-    print(f"| {what} | {paper} | {ours} | {default} |", flush=True)
-
-
-def timed(action: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
-    start = time.perf_counter()
-    return action(*arguments), time.perf_counter() - start
-
-
-def matrices(model: Any) -> Any:
-    return model.A, model.B, model.C, model.D
 
 
 def trace(solver: Any, model: Any, seconds: float, until: float = 0.0) -> np.ndarray:
@@ -120,13 +111,13 @@ def ladder(run: Run) -> None:
     first, refining, second = panels.values()
     for beta in (0.5, 0.0):
         name, on = f"beta = {beta:g}".replace("= 0.5", "0.5"), beta > 0
-        first[name] = trace(EAOCheck(beta=beta, ease=False, max_iterations=10**6), model, run.pick(10, 300))
+        first[name] = trace(EAOCheck(beta=beta, ease=False, max_iterations=10**6), model, run.pick(8, 300))
         row(f"ladder: Algorithm 1, {name}", "0.47 % in 5 min" * on, last(first[name]), default)
         refining[name] = trace(EAO(beta=beta, init=rough, delta=0), model, run.pick(10, 20), until=1e-15)
         row(f"ladder: refining, {name}", "1e-13 % in 20 s" * on, last(refining[name]), default)
         for init in ("identity", "eao"):
             headline = on and init == "identity"
-            label, seconds = f"{init}, {name}", 180 if headline else run.pick(15, 60)
+            label, seconds = f"{init}, {name}", 180 if headline else run.pick(10, 60)
             second[label] = trace(EAO(beta=beta, init=init), model, seconds, until=1.5e-3)
             row(
                 f"ladder: EAO-FGM({init}), {name}", "0.15 % in 1 min" * headline, last(second[label]), default
@@ -142,7 +133,7 @@ def scaling(run: Run) -> None:
         (75, 40): ("142 s", "180 s"),
         (100, 50): ("8.3 min", "11.1 min"),
     }
-    for (n, m), paper in list(papers.items())[: run.pick(3, 5)]:
+    for (n, m), paper in list(papers.items())[: run.pick(2, 5)]:
         for noise in (0, 1):
             models = [
                 phsys.examples.synthetic(n, m, noise, seed)
@@ -202,7 +193,7 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("build/paper"), help="the folder for the figures")
     arguments = parser.parse_args()
     arguments.out.mkdir(parents=True, exist_ok=True)
-    print("| Experiment | Paper | phsys, same algorithm | phsys, default solver |\n|---|---|---|---|")
+    heading("Experiment", "Paper", "phsys, same algorithm", "phsys, default solver")
     for name in arguments.only:
         experiments[name](Run(arguments.quick, arguments.out))
 

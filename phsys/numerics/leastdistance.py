@@ -12,6 +12,8 @@ RIDGE = 1e-12
 #: A constraint counts as met within this share of the largest violation at the origin.
 SLACK = 1e-10
 MAX_ROUNDS = 200
+#: Points tried on the way to the minimum over a face.
+TRIAL_STEPS = 8
 
 
 def rank_two_gram(left: Array, right: Array, other_left: Array, other_right: Array) -> Array:
@@ -22,11 +24,14 @@ def rank_two_gram(left: Array, right: Array, other_left: Array, other_right: Arr
     return (lefts * rights).reshape(2, len(left), 2, len(other_left)).sum(axis=(0, 2))
 
 
-def multipliers(gram: Array, violation: Array, start: Array | None = None, equalities: int = 0) -> Array:
+def multipliers(
+    gram: Array, violation: Array, start: Array | None = None, equalities: int = 0, rounds: int = MAX_ROUNDS
+) -> Array:
     """Return y such that ``x = -sum(y[i] g[i])`` is the shortest x with ``g[i] . x + violation[i] <= 0``.
 
     `gram` holds the inner products of the g. The first `equalities` constraints hold with equality.
-    This is an active-set method on the dual that adds many constraints at a time; `start` warms it.
+    This is an active-set method on the dual that adds many constraints at a time; `start` warms it,
+    and after `rounds` of them it returns what it has.
     """
     length = np.sqrt(np.maximum(np.diag(gram), 0))
     usable = length > 0
@@ -41,14 +46,14 @@ def multipliers(gram: Array, violation: Array, start: Array | None = None, equal
         entering = np.flatnonzero((residual > tolerance) & usable & ~active)
         entering = entering[np.argsort(-residual[entering])[:batch]]
         index = np.union1d(np.flatnonzero(active), entering)
-        if not len(index) or (turn and not len(entering)):
+        if not len(index) or (turn and not len(entering)) or not rounds:
             break
         trial = np.zeros_like(y)
         trial[index] = _descend(H[np.ix_(index, index)], b[index], y[index], signed[index])
         left = b - H @ trial
         objective = float(trial @ (RIDGE * trial - left - b)) / 2
         if objective < best:
-            y, best, residual = trial, objective, left
+            y, best, residual, rounds = trial, objective, left, rounds - 1
         elif len(entering) > 1:  # rounding among many nearly parallel constraints; fewer are safer
             batch = max(len(entering) // 4, 1)
         else:
@@ -57,33 +62,35 @@ def multipliers(gram: Array, violation: Array, start: Array | None = None, equal
 
 
 def _descend(H: Array, b: Array, y: Array, signed: Array) -> Array:
-    """Move from y toward the unconstrained minimum, fixing at zero each multiplier that reaches it."""
-    ridge = RIDGE
-    while True:
-        factor, failed = lapack.dpotrf(H + ridge * np.eye(len(H)))
-        if not failed:
+    """Move from y to the minimum over a face, dropping the multipliers that reach zero on the way."""
+    result, index = np.zeros(len(y)), np.arange(len(y))
+    while len(index):
+        target = _solve(H, b)
+        blocked = (target < 0) & ~signed
+        if not blocked.any():
+            result[index] = target
             break
-        if ridge > 1:
-            raise np.linalg.LinAlgError("the constraints are not finite")
-        ridge *= 100
-    target = lapack.dpotrs(factor, b)[0]
-    free = np.ones(len(b), bool)
-    # Fixing a multiplier is a rank-one change of the inverse; these rows hold the changes so far.
-    changes, count = np.empty_like(H), 0
-    while len(blocked := np.flatnonzero((target < 0) & free & ~signed)):
-        steps = y[blocked] / (y[blocked] - target[blocked])
-        stuck = blocked[steps == 0]
-        j = stuck[target[stuck].argmin()] if len(stuck) else blocked[steps.argmin()]
-        y = np.where(signed, y + steps.min() * (target - y), np.maximum(y + steps.min() * (target - y), 0))
-        column = lapack.dpotrs(factor, np.eye(1, len(b), j)[0])[0] - changes[:count, j] @ changes[:count]
-        free[j] = False
-        if column[j] > 0:
-            target = target - column * (target[j] / column[j])
-            changes[count] = column / np.sqrt(column[j])
-            count += 1
-    if free.all():
-        return target
-    y = np.where(free, y, 0.0)
-    if free.any():  # a fresh factorisation removes the rounding of the changes
-        y[free] = _descend(H[np.ix_(free, free)], b[free], y[free], signed[free])
-    return y
+        if y[blocked].all():  # otherwise some newcomers would turn negative at once, and just leave
+            y = _projected_step(H, b, y, target, blocked)
+        kept = ~blocked | (y > 0)
+        H, b, y, signed, index = H[kept][:, kept], b[kept], y[kept], signed[kept], index[kept]
+    return result
+
+
+def _projected_step(H: Array, b: Array, y: Array, target: Array, blocked: Array) -> Array:
+    """Return the best of several points on the way to a target, clipped; each zeroes a multiplier or more."""
+    reach = np.where(blocked, y / np.where(blocked, y - target, 1.0), np.inf)
+    steps = np.sort(reach[blocked])
+    steps = steps[np.unique(np.geomspace(1, len(steps), TRIAL_STEPS).astype(int)) - 1, None]
+    points = np.where(steps >= reach, 0.0, y + steps * (target - y))
+    return points[((points @ H + RIDGE * points - 2 * b) * points).sum(axis=1).argmin()]
+
+
+def _solve(H: Array, b: Array) -> Array:
+    for ridge in RIDGE * 100.0 ** np.arange(6):
+        shifted = H.copy()
+        shifted.flat[:: len(H) + 1] += ridge
+        _, solution, failed = lapack.dposv(shifted.T, b, overwrite_a=True)
+        if not failed:
+            return solution
+    raise np.linalg.LinAlgError("the constraints are not finite")

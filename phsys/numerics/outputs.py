@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
-from scipy.sparse.csgraph import connected_components
 
+from .modal import coupled_groups
 from .response import CHUNK, Resolvent
 from .system import Array, System, lyapunov, normalize
 
@@ -87,7 +87,7 @@ def _copies(system: System) -> Array | None:
     if m == 1 or not n or n % m or np.count_nonzero(A) > n * n // m:
         return None
     links = np.block([[A != 0, B != 0], [np.zeros((m, n + m), bool)]])
-    groups = connected_components(scipy.sparse.csr_array(links), directed=False)[1]
+    groups = coupled_groups(links)
     members = groups[n:, None] == groups[:n]
     if not (np.all(members.sum(axis=0) == 1) and np.all(members.sum(axis=1) == n // m)):
         return None

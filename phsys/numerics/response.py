@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 import scipy.linalg
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
+from .modal import coupled_groups, eigendecomposition
 from .system import EPS, Array, System, balancing_scale, norm
 
 #: Maps k frequencies in rad/s, infinity included, to a stack of k response matrices.
@@ -39,11 +38,9 @@ class Resolvent:
     def __init__(self, A: Array) -> None:
         self.A, self.scale = A, balancing_scale(A)
         self.balanced = A * self.scale / self.scale[:, None]
-        poles, self._right = np.linalg.eig(self.balanced)
-        self.poles = poles.astype(complex)
+        self.poles, self._left, self._right = eigendecomposition(self.balanced)
         self._accurate: Any = None
         with np.errstate(all="ignore"):
-            self._left = _invert_eigenvectors(self.poles, self._right)
             self.modal = bool(np.all(np.linalg.norm(self._left, axis=1) < MODAL_CONDITION))
 
     @cached_property
@@ -65,7 +62,7 @@ class Resolvent:
         suspect = abs(self.poles.real) <= 10 * MODAL_CONDITION * EPS * norm(self.balanced)
         if not suspect.any():
             return suspect
-        group = connected_components(csr_array(self.A != 0), directed=False)[1]
+        group = coupled_groups(self.A)
         sizes = np.sqrt(np.bincount(group, (self.balanced**2).sum(axis=1)))
         stray = INHERITED_ROUNDING * sizes[group[abs(self._right).argmax(axis=0)]]
         return abs(self.poles.real) <= np.maximum(self.uncertainty, stray)
@@ -228,20 +225,6 @@ def typical_size(system: System, resolvent: Resolvent) -> float:
 
 def _laplace(omega: Array) -> Array:
     return 1j * np.minimum(omega, INFINITE)
-
-
-def _invert_eigenvectors(poles: Array, V: Array) -> Array:
-    """Invert in real arithmetic, using that LAPACK returns conjugate pairs side by side."""
-    first = np.flatnonzero(poles.imag > 0)
-    real = V.real.copy()
-    real[:, first + 1] = V[:, first].imag
-    try:
-        inverse = np.linalg.inv(real).astype(complex)
-    except np.linalg.LinAlgError:
-        return np.full(V.shape, np.inf)
-    inverse[first] = (inverse[first] - 1j * inverse[first + 1]) / 2
-    inverse[first + 1] = inverse[first].conj()
-    return inverse
 
 
 def _residues(poles: Array, B: Array, C: Array) -> tuple[Array, Array]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -115,14 +116,25 @@ class Survey:
         """The exact supremum of the values on the axis, and its frequency."""
         if self.offending:
             return np.inf, self.offending[0].omega
+        self._raise_level(lambda: False)
+        return self.highest
+
+    def passes(self) -> bool:
+        """Return the exact verdict in such a way that, if it is true, `peak` costs nothing more."""
+        self._raise_level(lambda: self.violated)
+        return self.passive
+
+    def _raise_level(self, enough: Callable[[], bool]) -> None:
+        """Test levels just above the highest known value, until nothing crosses one."""
         for _ in range(MAX_LEVELS):
+            if enough():
+                return
             value = self.highest[0]
-            level = value + PEAK_ACCURACY * max(abs(value), self.size * self.supply.scale_free)
-            if value <= self._threshold < level:
-                level = self._threshold  # settles the verdict too
-            self._cross(level)
-            if self._ceiling <= level:
-                return self.highest
+            accuracy = PEAK_ACCURACY * max(abs(value), self.size * self.supply.scale_free)
+            if self._ceiling <= value + accuracy:
+                return
+            # The threshold itself settles the verdict too.
+            self._cross(self._threshold if value <= self._threshold < value + accuracy else value + accuracy)
         raise np.linalg.LinAlgError("the search for the peak did not settle")
 
     @cached_property

@@ -60,6 +60,17 @@ class Problem:
     def _survey(self) -> Survey:
         return Survey(self.system, self.supply, self.level, TOLERANCE)
 
+    def _exact_test(self, system: System) -> Survey:
+        """Return the test that a result must pass, built from copies of its matrices and nothing else.
+
+        The last one is kept, so that a solver which asks before it proposes does not pay twice.
+        """
+        last = vars(self).get("_last_test")
+        if last is None or not all(map(np.array_equal, last.system, system)):
+            copies = System(*map(np.array, system))
+            last = vars(self)["_last_test"] = Survey(copies, self.supply, self.level, RESULT_TOLERANCE)
+        return last
+
 
 @dataclass(frozen=True, eq=False)
 class Candidate:

@@ -32,7 +32,7 @@ def correct(problem: Problem, solver: NearestSolver) -> tuple[System, Array | No
     metric._check(given)
     with numerical_work(given):
         survey = problem._survey
-        if survey.stable and not survey.violated and report_of(survey).passive:
+        if survey.stable and survey.passes():
             bound = None if isinstance(metric, Frobenius) else 0.0
             candidate = Candidate(given, lower_bound=bound, status=Status.UNCHANGED)
         else:
@@ -97,14 +97,14 @@ def _verify(problem: Problem, candidate: Candidate, name: str) -> Survey:
     for _ in range(MAX_RETREATS):
         if system is None:
             break
-        survey = Survey(system, supply, problem.level, RESULT_TOLERANCE)
+        survey = problem._exact_test(system)
         if not survey.stable:
             raise SolverError(f"{name} proposed a model that is not strictly stable; try another solver")
         if _cancellation(survey) > MAX_CANCELLATION:
             raise SolverError(
                 f"{name} proposed a model whose response is lost in rounding; try another metric"
             )
-        if survey.violated or not report_of(survey).passive:
+        if not survey.passes():
             overshoot = (survey.highest[0] - problem.level) / survey.size
             if overshoot >= MAX_OVERSHOOT:
                 raise SolverError(

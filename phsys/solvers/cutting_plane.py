@@ -19,11 +19,13 @@ from ..results import Status
 from .base import RESULT_TOLERANCE, SAFETY, Candidate, NearestSolver, Problem, rounding
 
 #: At most this many peaks, and this many other frequencies above the level, are cut in one iteration.
-MAX_PEAKS, MAX_FLANKS = 200, 40
+MAX_PEAKS, MAX_FLANKS = 200, 25
+#: Active-set rounds per iteration. An inexact step costs little, since the next one goes on from it.
+ROUNDS = 5
 #: A cut that has been slack for this many iterations is dropped.
 MAX_IDLE = 3
 #: The share of the gap spent on cutting deeper than the level, so that iterates become passive.
-DEPTH_SHARE = 0.6
+DEPTH_SHARE = 0.7
 #: Cuts go no deeper than this share of the way to the refuge.
 MAX_DEPTH = 0.02
 #: Keeping a model of general structure reciprocal needs a dense basis of outputs x states entries.
@@ -68,8 +70,8 @@ class CuttingPlane(NearestSolver):
             status = problem.monitor.record(ratio(np.sqrt(upper), problem._size))
             # The safety margin has a price too, which matters where the violation was minute.
             if not status and upper <= (1 + self.gap) ** 2 * lower + search.cuts.price(4 * search.safety):
-                exact = search.survey(best)
-                if exact.passive:
+                exact = problem._exact_test(search.system(best))
+                if exact.passes():
                     status = Status.CONVERGED
                 else:
                     search.watched = np.union1d(search.watched, exact.peaks(problem.level, MAX_PEAKS))
@@ -84,10 +86,7 @@ class CuttingPlane(NearestSolver):
 
         ridge = upper - search.plain.squared_error(best - search.given)
         bound = float(np.sqrt(max(lower - ridge, 0.0)))
-        system = search.space.unfold(best)
-        if "D" in problem.metric.fixed:
-            system = system._replace(D=problem.system.D)
-        return Candidate(system, lower_bound=bound, status=status or Status.ITERATION_LIMIT)
+        return Candidate(search.system(best), lower_bound=bound, status=status or Status.ITERATION_LIMIT)
 
 
 class _Search:
@@ -113,7 +112,7 @@ class _Search:
         self.isotropic = refuge is None and "D" not in metric.fixed
         self.refuge = space.fold(*(refuge or self._default_refuge(reciprocal))[2:])
         self.cuts = _Cuts(
-            Whitening(space, self.quadratic, reciprocal), self.given, self.refuge, problem.level
+            Whitening(space, self.quadratic, reciprocal), self.given, self.refuge, problem.level, self.safety
         )
         if not self.isotropic:
             self._pin_slope(np.inf if refuge is None else 0.0)
@@ -135,6 +134,10 @@ class _Search:
         lossless = np.flatnonzero(values >= given.level - RESULT_TOLERANCE * given.size)
         i, j = (lossless[index] for index in np.triu_indices(len(lossless), 1))
         self.cuts.pin(*self.space.slope_functional(omega, u[i] + 1j * u[j], v[j] - 1j * v[i]))
+
+    def system(self, T: Array) -> System:
+        system = self.space.unfold(T)
+        return system._replace(D=self.problem.system.D) if "D" in self.problem.metric.fixed else system
 
     def squared_error(self, T: Array) -> float:
         return self.quadratic.squared_error(T - self.given)
@@ -191,12 +194,14 @@ class _Search:
 class _Cuts:
     """The constraints ``Re(l T r) <= level`` found so far, and the least-distance problem that they pose."""
 
-    def __init__(self, whitening: Whitening, given: Array, refuge: Array, level: float) -> None:
+    def __init__(
+        self, whitening: Whitening, given: Array, refuge: Array, level: float, safety: float
+    ) -> None:
         self.whitening, self.given, self.refuge, self.level = whitening, given, refuge, level
         self.left, self.right = whitening.gradient(np.zeros((0, len(given))), np.zeros((0, given.shape[1])))
         self.gram = np.zeros((0, 0))
         self.excess, self.room, self.y, self.idle = np.zeros((4, 0))
-        self.equalities = 0
+        self.equalities, self.safety = 0, safety
 
     def add(self, left: Array, right: Array) -> None:
         excess = _evaluate(left, self.given + self.whitening.center, right) - self.level
@@ -224,7 +229,9 @@ class _Cuts:
 
     def solve(self, depth: float) -> tuple[Array, float]:
         """Return the nearest T that meets the cuts at a depth, and a bound on the squared error at none."""
-        self.y = multipliers(self.gram, self.excess + depth * self.room, self.y, self.equalities)
+        self.y = multipliers(
+            self.gram, self.excess + self._depths(depth) * self.room, self.y, self.equalities, ROUNDS
+        )
         self.idle = np.where(self.y > 0, 0, self.idle + 1)
         x = -((self.left.T * self.y) @ self.right).real
         # Any multipliers give a bound by weak duality; this is that of their best multiple.
@@ -232,6 +239,13 @@ class _Cuts:
             max(float(self.y @ self.excess), 0.0) ** 2, float(np.sum(x**2)) or np.inf
         )
         return self.given + self.whitening.change(x), bound
+
+    def _depths(self, depth: float) -> Array:
+        """Spread a depth over the cuts, at the same price: deeper where a value is cheap to lower."""
+        cheapness = np.sqrt(np.diag(self.gram))
+        price = float(self.y @ (self.room * cheapness))
+        spread = depth * cheapness * (self.y @ self.room) / price if price > 0 else depth + 0 * cheapness
+        return np.clip(spread, min(depth, 2 * self.safety), MAX_DEPTH)
 
     def price(self, depth: float) -> float:
         """Return what cutting that deep adds to the squared error, to first order."""
