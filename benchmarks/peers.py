@@ -57,12 +57,7 @@ def pymor() -> None:
         system = truth.matrices(model)
 
         def theirs(system: Any = system) -> Any:
-            form = PHLTIModel.from_passive_LTIModel(LTIModel.from_matrices(*system))
-            return (
-                ct.ss(*form.to_lti().to_abcde_matrices(format="dense")[:4])
-                if hasattr(form, "to_lti")
-                else form
-            )
+            return PHLTIModel.from_passive_LTIModel(LTIModel.from_matrices(*system))
 
         def quality(form: Any, system: Any = system) -> str:
             if not isinstance(form, ct.StateSpace):

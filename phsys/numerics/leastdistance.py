@@ -12,8 +12,8 @@ RIDGE = 1e-12
 #: A constraint counts as met within this share of the largest violation at the origin.
 SLACK = 1e-10
 MAX_ROUNDS = 200
-#: Points tried on the way to the minimum over a face.
-TRIAL_STEPS = 8
+#: Points tried toward the minimum over a face, by the share of the blocked multipliers zeroed.
+TRIAL_STEPS = np.linspace(0, 1, 8)
 
 
 def rank_two_gram(left: Array, right: Array, other_left: Array, other_right: Array) -> Array:
@@ -49,7 +49,7 @@ def multipliers(
         if not len(index) or (turn and not len(entering)) or not rounds:
             break
         trial = np.zeros_like(y)
-        trial[index] = _descend(H[np.ix_(index, index)], b[index], y[index], signed[index])
+        trial[index] = _descend(H.take(index, 0).take(index, 1), b[index], y[index], signed[index])
         left = b - H @ trial
         objective = float(trial @ (RIDGE * trial - left - b)) / 2
         if objective < best:
@@ -70,10 +70,15 @@ def _descend(H: Array, b: Array, y: Array, signed: Array) -> Array:
         if not blocked.any():
             result[index] = target
             break
-        if y[blocked].all():  # otherwise some newcomers would turn negative at once, and just leave
-            y = _projected_step(H, b, y, target, blocked)
+        y = _projected_step(H, b, y, target, blocked)
         kept = ~blocked | (y > 0)
-        H, b, y, signed, index = H[kept][:, kept], b[kept], y[kept], signed[kept], index[kept]
+        H, b, y, signed, index = (
+            H.compress(kept, 0).compress(kept, 1),
+            b[kept],
+            y[kept],
+            signed[kept],
+            index[kept],
+        )
     return result
 
 
@@ -81,7 +86,7 @@ def _projected_step(H: Array, b: Array, y: Array, target: Array, blocked: Array)
     """Return the best of several points on the way to a target, clipped; each zeroes a multiplier or more."""
     reach = np.where(blocked, y / np.where(blocked, y - target, 1.0), np.inf)
     steps = np.sort(reach[blocked])
-    steps = steps[np.unique(np.geomspace(1, len(steps), TRIAL_STEPS).astype(int)) - 1, None]
+    steps = steps[(TRIAL_STEPS * (len(steps) - 1)).astype(int), None]
     points = np.where(steps >= reach, 0.0, y + steps * (target - y))
     return points[((points @ H + RIDGE * points - 2 * b) * points).sum(axis=1).argmin()]
 
@@ -90,7 +95,7 @@ def _solve(H: Array, b: Array) -> Array:
     for ridge in RIDGE * 100.0 ** np.arange(6):
         shifted = H.copy()
         shifted.flat[:: len(H) + 1] += ridge
-        _, solution, failed = lapack.dposv(shifted.T, b, overwrite_a=True)
+        _, solution, failed = lapack.dposv(shifted.T, b, lower=True, overwrite_a=True)
         if not failed:
             return solution
     raise np.linalg.LinAlgError("the constraints are not finite")

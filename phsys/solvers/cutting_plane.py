@@ -21,7 +21,7 @@ from .base import RESULT_TOLERANCE, SAFETY, Candidate, NearestSolver, Problem, r
 #: At most this many peaks, and this many other frequencies above the level, are cut in one iteration.
 MAX_PEAKS, MAX_FLANKS = 200, 25
 #: Active-set rounds per iteration. An inexact step costs little, since the next one goes on from it.
-ROUNDS = 5
+ROUNDS = 2
 #: A cut that has been slack for this many iterations is dropped.
 MAX_IDLE = 3
 #: The share of the gap spent on cutting deeper than the level, so that iterates become passive.
@@ -222,7 +222,7 @@ class _Cuts:
         left, right = self.whitening.gradient(left, right)
         self.left, self.right = np.vstack([self.left[kept], left]), np.vstack([self.right[kept], right])
         new = rank_two_gram(left, right, self.left, self.right)
-        self.gram = np.block([[self.gram[np.ix_(kept, kept)], new[:, : len(kept)].T], [new]])
+        self.gram = np.block([[self.gram.take(kept, 0).take(kept, 1), new[:, : len(kept)].T], [new]])
         old = self.excess, self.room, self.y, self.idle
         fresh = excess, room, 0 * room, 0 * room
         self.excess, self.room, self.y, self.idle = (np.concatenate([a[kept], b]) for a, b in zip(old, fresh))
