@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs
 
 demo: $(VENV)/.rf
 	MPLBACKEND=Agg $(BIN)/python tutorials/demo.py build/demo
@@ -14,6 +14,10 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/.docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/docs
+	$(BIN)/python -m pytest --nbmake --nbmake-timeout=60 tutorials/*.ipynb
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -64,6 +64,12 @@ def test_verdict_matches_the_kyp_inequality(peak):
     assert phsys.is_bounded_real(model) is truth.kyp_feasible(model, "br") is (peak < 1)
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_overflow_is_an_error_and_no_verdict():
+    with pytest.raises(phsys.SolverError, match="rescale"):
+        phsys.is_bounded_real(ct.ss(-1, 1e200, 1e200, 0))
+
+
 def test_tolerance():
     model = (1 + 1e-6) / (s + 1)
     assert not phsys.is_bounded_real(model)

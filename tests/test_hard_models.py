@@ -75,6 +75,12 @@ def test_unstable_models_are_not_bounded_real_whatever_their_gain(model, peak):
     assert truth.peak_gain(phsys.nearest_br(model)) <= 1 + 1e-10
 
 
+def test_a_lossless_channel_does_not_widen_a_band():
+    for channel in (ct.ss([], [], [], [[1.0]]), TOUCHING["all-pass"]):
+        bands = phsys.check_bounded_real(ct.append(channel, generators.resonance(1, 0.1, 1.25))).bands
+        assert bands == pytest.approx(np.hypot(1, 0.075) + np.array([[-0.075, 0.075]]))
+
+
 def test_an_integrator_is_active_below_its_crossover():
     assert phsys.check_bounded_real(0.1 / s).bands == pytest.approx(np.array([[0, 0.1]]))
 
@@ -117,7 +123,9 @@ def test_corrections_and_forms_need_continuous_time(action):
 
 
 @pytest.mark.filterwarnings("ignore::phsys.PhsysWarning")
-@pytest.mark.parametrize("seed", [*range(80), 92, 1711, 1870, 3219, 3479, 3529, 4430, 4634, 6392])
+@pytest.mark.parametrize(
+    "seed", [*range(80), 92, 1711, 1870, 3219, 3479, 3529, 4430, 4634, 6392, 10275, 12870]
+)
 def test_a_sample_of_the_soak(seed):
     """Two of each kind in each sense, and one seed for each kind of fault that the soak has shown."""
     kinds.judge(kinds.draw(seed))

@@ -135,6 +135,13 @@ class Proposes(NearestSolver):
         return Candidate(self.system)
 
 
+def test_a_candidate_must_keep_the_dc_value_too():
+    with pytest.raises(phsys.SolverError, match="changed the DC value"):
+        phsys.nearest_br(
+            ct.ss(-1, 1, -2, 2), Proposes(-1, 1, 0.5, 0), metric=phsys.Response([1], keep_dc=True)
+        )
+
+
 def test_a_small_overshoot_is_scaled_in():
     fixed = phsys.nearest_br(ct.ss(-1, 1, 2, 0), Proposes(-1, 1, 1.0005, 0))
     assert 1 - 1e-6 < truth.peak_gain(fixed) <= 1

@@ -69,7 +69,8 @@ def test_rounding_in_a_realization_neither_destabilises_an_integrator_nor_hides_
 def test_report_has_its_closed_form():
     report = phsys.check_positive_real(1 / (s + 1) ** 2)
     assert (report.least_resistance, report.peak_omega) == pytest.approx((-1 / 8, 3**0.5))
-    assert report.bands[0, 0] == pytest.approx(1)
+    assert report.bands == pytest.approx(np.array([[1, np.inf]]))
+    assert phsys.check_positive_real(-s / (s**2 + s + 1)).bands.tolist() == [[0, np.inf]]
 
 
 @pytest.mark.parametrize("resistance", [-0.02, 0.02])

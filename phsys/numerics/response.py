@@ -160,9 +160,7 @@ class Resolvent:
         def evaluate(omega: Array) -> Array:
             parts = np.array_split(omega, 1 + len(omega) * B.size // CHUNK)
             rows = [self._refined(np.repeat(part, m), np.tile(B.T, (len(part), 1))) @ C.T for part in parts]
-            G = np.vstack(rows).reshape(len(omega), m, p).swapaxes(1, 2)
-            G[omega == np.inf] = 0
-            return G + D
+            return np.vstack(rows).reshape(len(omega), m, p).swapaxes(1, 2) + D
 
         return evaluate
 
@@ -198,13 +196,14 @@ class Resolvent:
     def solve(self, omega: Array, rows: Array) -> Array:
         """Return the rows ``(j omega[k] I - A)^-1 rows[k]``."""
         left, right, diagonal, T = self.form
-        return (right @ _substitute(T, diagonal, _laplace(omega), left @ rows.T)).T
+        return (right @ _substitute(T, diagonal, _laplace(omega), left @ rows.T * (omega < np.inf))).T
 
     def solve_transposed(self, omega: Array, rows: Array) -> Array:
         """Return the rows ``rows[k] (j omega[k] I - A)^-1``."""
         left, right, diagonal, T = self.form
         flipped = None if T is None else np.ascontiguousarray(T.T[::-1, ::-1])
-        return _substitute(flipped, diagonal[::-1], _laplace(omega), (rows @ right).T[::-1])[::-1].T @ left
+        sides = (rows @ right).T[::-1] * (omega < np.inf)
+        return _substitute(flipped, diagonal[::-1], _laplace(omega), sides)[::-1].T @ left
 
 
 def transfer(system: System) -> Transfer:

@@ -11,7 +11,7 @@ from scipy.optimize.elementwise import find_root
 from .axis import Mode, separate_axis
 from .crossings import crossing_candidates
 from .peaks import climb, distinct, frequency_grid, local_maxima
-from .response import CHUNK, Resolvent, typical_size
+from .response import CHUNK, INFINITE, Resolvent, typical_size
 from .supply import Supply
 from .system import Array, System
 
@@ -143,6 +143,8 @@ class Survey:
         if self._over().any() or self._ceiling > self._threshold:
             self._cross(self._threshold)
         omega, over = self._omega, self._over()
+        for end in (slice(None), slice(None, None, -1)):
+            self._extend_to_end(over[end], self._values[end] - self.level, self._allowance[end])
         change = np.flatnonzero(over[1:] != over[:-1])
         edges = omega[change]
         if len(edges):
@@ -160,6 +162,13 @@ class Survey:
     def _over(self) -> Array:
         return self.samples[1] > self.level + self._allowance
 
+    def _extend_to_end(self, over: Array, excess: Array, allowance: Array) -> None:
+        """Let the first band reach the end of the axis, if its violation only fades below the tolerance."""
+        first, noise = over.argmax(), CLIMB_ACCURACY * self.size
+        excess = excess[:first]
+        if np.all(excess > -noise) and np.any((excess > noise) & (excess < allowance[:first] / 2)):
+            over[:first] = True
+
     def _overshoot(self, omega: Array) -> Array:
         values, allowance = self._measure(omega.ravel())
         return (values - self.level - allowance).reshape(omega.shape)
@@ -171,6 +180,8 @@ class Survey:
         for start in range(0, len(omega), step):
             part = slice(start, start + step)
             G = self._swept[2](omega[part])
+            if not abs(G).max(initial=0) < INFINITE:
+                raise np.linalg.LinAlgError("the response overflows")
             values[part] = self.supply.top(G)
             if self.supply.scale_free:
                 allowance[part] = np.maximum(allowance[part], self.tol * abs(G).max(axis=(1, 2)))

@@ -80,7 +80,7 @@ class Alternation:
         point, ahead = start, start.Q
         beta, inner = self.beta, float(self.inner_iterations)
         most = max(self.max_inner_iterations, self.inner_iterations)
-        errors = [halves.error(*start)]
+        errors, status = [np.inf], None  # as in the paper, the first step is never taken back
         for _ in range(self.max_iterations):
             J, Z = halves.update_factors(point.J, point.Z, ahead, round(inner))
             J_ahead, Z_ahead = extrapolate((J, Z), point[:2], beta)
@@ -94,11 +94,9 @@ class Alternation:
             else:
                 done = beta < NO_EXTRAPOLATION and inner >= most
                 ahead, beta, inner = point.Q, beta / self.eta, min(self._more_inner(inner), most)
-            if status := watch(point, errors[-1]):
-                return point, status
-            if done:
-                return point, Status.CONVERGED
-        return point, Status.ITERATION_LIMIT
+            if status := watch(point, errors[-1]) or (Status.CONVERGED if done else None):
+                break
+        return (start if halves.error(*start) < errors[-1] else point), status or Status.ITERATION_LIMIT
 
     def _more_inner(self, inner: float) -> float:
         return INNER_GROWTH * inner

@@ -18,6 +18,8 @@ from .peak_sqp import PeakSQP, descend
 GROSS = 1e-2
 #: Above this many states LBFGS takes minutes, so it is not run for a second opinion.
 SECOND_OPINION_STATES = 300
+#: Where it has to run on a larger model, it gets fewer iterations, but this many at least.
+LEAST_ITERATIONS = 300
 #: With more unstable poles than this, moving each by itself is a poor start.
 FEW_POLES = 6
 #: Iterations of PeakSQP where LBFGS is there to take over.
@@ -38,13 +40,14 @@ class Auto(NearestSolver):
             return replace(CuttingPlane().solve(problem), solver="CuttingPlane")
         survey, monitor = problem._survey, problem.monitor
         unstable = int((survey.resolvent.poles.real >= 0).sum())
-        if problem.metric.fixed or len(problem.system.A) > SECOND_OPINION_STATES:
+        effort = (SECOND_OPINION_STATES / max(len(problem.system.A), SECOND_OPINION_STATES)) ** 3
+        if problem.metric.fixed or (effort < 1 and unstable <= FEW_POLES):
             return _by_peaks(problem, PeakSQP())
 
         brief = PeakSQP(max_iterations=FIRST_OPINION_ITERATIONS)
         if unstable > FEW_POLES:
             with monitor.share(0.8):
-                first = minimize(LBFGS(), problem)
+                first = minimize(LBFGS(max(int(effort * LBFGS.max_iterations), LEAST_ITERATIONS)), problem)
         else:
             with monitor.share(0.5):
                 first = _by_peaks(problem, brief)

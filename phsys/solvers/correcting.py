@@ -24,6 +24,8 @@ MAX_OVERSHOOT = 1e-3
 MAX_RETREATS = 5
 #: Terms that cancel by more than this factor leave too few digits for any verdict.
 MAX_CANCELLATION = 1e10
+#: A DC value that is to be kept may move by this much through rounding, relatively.
+DC_DRIFT = 1e-7
 
 
 def correct(problem: Problem, solver: NearestSolver) -> tuple[System, Array | None, Correction]:
@@ -104,6 +106,11 @@ def _verify(problem: Problem, candidate: Candidate, name: str) -> Survey:
             raise SolverError(
                 f"{name} proposed a model whose response is lost in rounding; try another metric"
             )
+        if (
+            refuge is not None
+            and abs(survey.response(np.zeros(1))[0] - refuge.D).max() > DC_DRIFT * survey.size
+        ):
+            raise SolverError(f"{name} changed the DC value, which the metric keeps")
         if not survey.passes():
             overshoot = (survey.highest[0] - problem.level) / survey.size
             if overshoot >= MAX_OVERSHOOT:

@@ -9,7 +9,7 @@ import numpy as np
 from .. import inputs
 from ..errors import UnsupportedError
 from ..metrics import ResponseMetric
-from ..numerics.leastdistance import multipliers, rank_two_gram
+from ..numerics.cuts import MAX_DEPTH, Cuts, evaluate
 from ..numerics.outputs import OutputSpace
 from ..numerics.retreat import passive_output
 from ..numerics.survey import Survey
@@ -20,14 +20,8 @@ from .base import RESULT_TOLERANCE, SAFETY, Candidate, NearestSolver, Problem, r
 
 #: At most this many peaks, and this many other frequencies above the level, are cut in one iteration.
 MAX_PEAKS, MAX_FLANKS = 200, 25
-#: Active-set rounds per iteration. An inexact step costs little, since the next one goes on from it.
-ROUNDS = 2
-#: A cut that has been slack for this many iterations is dropped.
-MAX_IDLE = 3
 #: The share of the gap spent on cutting deeper than the level, so that iterates become passive.
 DEPTH_SHARE = 0.7
-#: Cuts go no deeper than this share of the way to the refuge.
-MAX_DEPTH = 0.02
 #: Keeping a model of general structure reciprocal needs a dense basis of outputs x states entries.
 MAX_RECIPROCAL_UNKNOWNS = 6000
 
@@ -111,7 +105,7 @@ class _Search:
         #: Whether the refuge is the same in all directions, so that the way to it is known from the peak.
         self.isotropic = refuge is None and "D" not in metric.fixed
         self.refuge = space.fold(*(refuge or self._default_refuge(reciprocal))[2:])
-        self.cuts = _Cuts(
+        self.cuts = Cuts(
             Whitening(space, self.quadratic, reciprocal), self.given, self.refuge, problem.level, self.safety
         )
         if not self.isotropic:
@@ -156,7 +150,7 @@ class _Search:
         values, u, v = survey.supply.directions(survey.response(omega))
         row, column = np.nonzero(values > survey.level - 2 * depth * self.problem._survey.size)
         left, right = self.space.functional(omega[row], u[row, column], v[row, column])
-        room = np.maximum(survey.level - _evaluate(left, self.refuge, right), 0)
+        room = np.maximum(survey.level - evaluate(left, self.refuge, right), 0)
         excess = values[row, column] - survey.level
         broken = excess + depth * room > 0
         return left[broken], right[broken], excess[broken], room[broken]
@@ -189,68 +183,3 @@ class _Search:
             T = T + min(share, 1.0) * (self.refuge - T)
             survey = self.survey(T)
         return None if survey.violated else T
-
-
-class _Cuts:
-    """The constraints ``Re(l T r) <= level`` found so far, and the least-distance problem that they pose."""
-
-    def __init__(
-        self, whitening: Whitening, given: Array, refuge: Array, level: float, safety: float
-    ) -> None:
-        self.whitening, self.given, self.refuge, self.level = whitening, given, refuge, level
-        self.left, self.right = whitening.gradient(np.zeros((0, len(given))), np.zeros((0, given.shape[1])))
-        self.gram = np.zeros((0, 0))
-        self.excess, self.room, self.y, self.idle = np.zeros((4, 0))
-        self.equalities, self.safety = 0, safety
-
-    def add(self, left: Array, right: Array) -> None:
-        excess = _evaluate(left, self.given + self.whitening.center, right) - self.level
-        self._append(left, right, excess, np.maximum(self.level - _evaluate(left, self.refuge, right), 0))
-
-    def pin(self, left: Array, right: Array) -> None:
-        """Demand ``Re(l T r) = 0``, before any cut is added. What no step can change is left out."""
-        whitened = self.whitening.gradient(left, right)
-        scale = np.linalg.norm(left, axis=1) * np.linalg.norm(right @ self.whitening.W, axis=1)
-        movable = np.diag(rank_two_gram(*whitened, *whitened)) > (1e-6 * scale) ** 2
-        left, right, self.equalities = left[movable], right[movable], int(movable.sum())
-        self._append(
-            left, right, _evaluate(left, self.given + self.whitening.center, right), np.zeros(len(left))
-        )
-
-    def _append(self, left: Array, right: Array, excess: Array, room: Array) -> None:
-        kept = np.flatnonzero((self.idle < MAX_IDLE) | (np.arange(len(self.idle)) < self.equalities))
-        left, right = self.whitening.gradient(left, right)
-        self.left, self.right = np.vstack([self.left[kept], left]), np.vstack([self.right[kept], right])
-        new = rank_two_gram(left, right, self.left, self.right)
-        self.gram = np.block([[self.gram.take(kept, 0).take(kept, 1), new[:, : len(kept)].T], [new]])
-        old = self.excess, self.room, self.y, self.idle
-        fresh = excess, room, 0 * room, 0 * room
-        self.excess, self.room, self.y, self.idle = (np.concatenate([a[kept], b]) for a, b in zip(old, fresh))
-
-    def solve(self, depth: float) -> tuple[Array, float]:
-        """Return the nearest T that meets the cuts at a depth, and a bound on the squared error at none."""
-        self.y = multipliers(
-            self.gram, self.excess + self._depths(depth) * self.room, self.y, self.equalities, ROUNDS
-        )
-        self.idle = np.where(self.y > 0, 0, self.idle + 1)
-        x = -((self.left.T * self.y) @ self.right).real
-        # Any multipliers give a bound by weak duality; this is that of their best multiple.
-        bound = self.whitening.least + ratio(
-            max(float(self.y @ self.excess), 0.0) ** 2, float(np.sum(x**2)) or np.inf
-        )
-        return self.given + self.whitening.change(x), bound
-
-    def _depths(self, depth: float) -> Array:
-        """Spread a depth over the cuts, at the same price: deeper where a value is cheap to lower."""
-        cheapness = np.sqrt(np.diag(self.gram))
-        price = float(self.y @ (self.room * cheapness))
-        spread = depth * cheapness * (self.y @ self.room) / price if price > 0 else depth + 0 * cheapness
-        return np.clip(spread, min(depth, 2 * self.safety), MAX_DEPTH)
-
-    def price(self, depth: float) -> float:
-        """Return what cutting that deep adds to the squared error, to first order."""
-        return 2 * depth * float(self.y @ self.room)
-
-
-def _evaluate(left: Array, T: Array, right: Array) -> Array:
-    return ((left @ T) * right).sum(axis=1).real

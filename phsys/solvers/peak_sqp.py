@@ -134,6 +134,8 @@ def descend(settings: PeakSQP, problem: Problem, survey: Survey) -> Candidate:
         )
         if passive is not None and cost(passive) < least:
             best = passive
+    if best is not None and not (exact := problem._exact_test(best)).passes() and exact.stable:
+        best = retreat(exact, safe_level(exact, fixed), fixed, weights)  # a peak that the grid missed
     if best is None:
         raise SolverError(f"PeakSQP found no {supply.name} model with {fixed} fixed; free more matrices")
     return Candidate(best, status=status or Status.ITERATION_LIMIT, solver="PeakSQP")
