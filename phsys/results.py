@@ -187,7 +187,7 @@ class Correction(_Displayed):
 
     #: The distance in the chosen metric, computed from the returned matrices.
     distance: float
-    #: The distance, divided by the size of the original (or of the target data) in that metric.
+    #: The distance, divided by the size of the original (or of the target data), unless that is 0.
     relative_error: float
     #: No passive model is nearer than this; ``None`` where the problem is not convex.
     lower_bound: float | None

@@ -81,6 +81,11 @@ def test_a_lossless_channel_does_not_widen_a_band():
         assert bands == pytest.approx(np.hypot(1, 0.075) + np.array([[-0.075, 0.075]]))
 
 
+@pytest.mark.parametrize("nearest", [phsys.nearest_br, phsys.nearest_pr])
+def test_a_model_of_zeros_gets_a_stable_pole(nearest):
+    assert -1e-6 < nearest(ct.ss(0, 0, 0, 0)).A[0, 0] < -1e-20
+
+
 def test_an_integrator_is_active_below_its_crossover():
     assert phsys.check_bounded_real(0.1 / s).bands == pytest.approx(np.array([[0, 0.1]]))
 

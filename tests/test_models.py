@@ -183,6 +183,12 @@ def test_descriptor_model_keeps_its_response():
     assert truth.relative_change(plain, model) < 1e-13
 
 
+def test_descriptor_form_of_a_circuit_has_e_as_its_energy():
+    E = np.diag([1e-12, 1e-9])
+    model = phsys.StateSpaceBR.from_descriptor(E, ROTATION - np.diag([0.02, 0.1]), [1, 0], [1, 0])
+    assert np.array_equal(model.to_ph().Q, E)
+
+
 @pytest.mark.parametrize("E", [np.diag([1, 0]), np.ones((2, 2))])
 def test_singular_descriptor_is_named(E):
     with pytest.raises(phsys.ModelError, match="E is singular"):

@@ -62,7 +62,9 @@ class StateSpaceBR(Model):
         StateSpaceBR
             With the matrices ``E^-1 A``, ``E^-1 B``, C and D.
         """
-        return cls(*without_mass(E, A, B, C, D), **kwargs)
+        model = cls(*without_mass(E, A, B, C, D), **kwargs)
+        # In a circuit's or a structure's equations E is often the energy matrix itself.
+        return model._remember(None, inputs.matrix(E, "E", model.nstates, model.nstates))
 
 
 def as_model(sys: Any) -> Model:

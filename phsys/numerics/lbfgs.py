@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.linalg.blas import daxpy
 
-from .system import Array
+from .system import EPS, Array
 
 #: Armijo's share of the predicted decrease, and how often a step is cut before giving up.
 DECREASE = 1e-4
@@ -24,7 +24,7 @@ def lbfgs(
     value, gradient = objective(x)
     pairs: list[tuple[Array, Array, float]] = []
     scale = min(1.0, value / (float(gradient @ gradient) or 1.0))
-    while True:
+    while value > EPS**2:  # the objective is a squared relative error
         direction, weights = -gradient, []
         for step, change, curvature in reversed(pairs):
             weights.append(step @ direction / curvature)
@@ -43,7 +43,7 @@ def lbfgs(
             return
         change = new_gradient - gradient
         curvature, squared = float(direction @ change), float(change @ change)
-        if curvature > 1e-12 * np.sqrt(squared * (direction @ direction)):
+        if squared and curvature > 1e-12 * np.sqrt(squared * (direction @ direction)):
             pairs = [*pairs[1 - memory :], (direction, change, curvature)]
             scale = curvature / squared
         x, value, gradient = trial, new_value, new_gradient

@@ -54,7 +54,7 @@ class Problem:
 
     @cached_property
     def _size(self) -> float:
-        return self.metric.size(self.system)
+        return self.metric.size(self.system) or 1.0
 
     @cached_property
     def _survey(self) -> Survey:

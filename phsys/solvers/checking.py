@@ -13,8 +13,9 @@ from slycot.exceptions import SlycotError
 from .. import inputs
 from ..errors import NotPassiveError, PhsysWarning, SolverError
 from ..numerics.cayley import squared_up
+from ..numerics.crossings import QZ_STATES
 from ..numerics.factors import RESPONSE_ERROR, Factors, Form, response_error
-from ..numerics.storage import balanced
+from ..numerics.storage import TOUCHING, balanced
 from ..numerics.supply import Supply
 from ..numerics.survey import Survey
 from ..numerics.system import Array, System
@@ -107,13 +108,12 @@ def find_form(
                 report,
             )
         form = _form_of(problem, Certificate(Q=known))
-        if form is None or form.rough:
-            form = _form_of(problem, solver.solve(problem)) or form
-        if form is None and normalize and survey.stable:
-            reduced = replace(problem, system=balanced(survey))
-            form = _form_of(reduced, solver.solve(reduced))
-            if form is not None and response_error(system, form.factors.system(), supply) > RESPONSE_ERROR:
-                form = None
+        routes = [_in_place, _balanced_first] if normalize and survey.stable else [_in_place]
+        if len(system.A) > QZ_STATES and survey.highest[0] > supply.limit - TOUCHING * survey.size:
+            routes.reverse()  # a touching model needs the slow QZ algorithm; let that have fewer states
+        for route in routes:
+            if form is None or form.rough:
+                form = route(problem, solver) or form
     if form is None:
         advice = "remove hidden modes with minreal" if normalize else "use normalize=True"
         raise SolverError(
@@ -127,3 +127,15 @@ def find_form(
         )
         warnings.warn(message, PhsysWarning, stacklevel=4)
     return form.factors
+
+
+def _in_place(problem: CheckProblem, solver: CheckSolver) -> Form | None:
+    return _form_of(problem, solver.solve(problem))
+
+
+def _balanced_first(problem: CheckProblem, solver: CheckSolver) -> Form | None:
+    form = _in_place(replace(problem, system=balanced(problem._survey)), solver)
+    accurate = (
+        form and response_error(problem.system, form.factors.system(), problem.supply) <= RESPONSE_ERROR
+    )
+    return form if accurate else None

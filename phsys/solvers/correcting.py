@@ -164,8 +164,10 @@ def _response_change(before: Survey, after: Survey) -> float:
     if before.offending and not before.supply.scale_free:
         return np.inf
 
+    old, new = (survey.resolvent.transfer(*survey.system[1:]) for survey in (before, after))
+
     def change(omega: Array) -> Array:
-        return SCATTERING.top(after.response(omega) - before.response(omega))
+        return SCATTERING.top(new(omega) - old(omega))
 
     omega = distinct(np.concatenate([frequency_grid(before.resolvent), frequency_grid(after.resolvent)]))
     values = change(omega)

@@ -82,6 +82,7 @@ def descend(settings: PeakSQP, problem: Problem, survey: Survey) -> Candidate:
     damping = penalty = 0.0
     kept = _Cuts(np.zeros(0), np.zeros((0, len(given.D))), np.zeros((0, given.D.shape[1])))
     status: Status | None = None
+    clearance = CLEARANCE * norm(survey.system.A) if given.A.any() else CLEARANCE
     sensitivity = max(MAX_SENSITIVITY, 10 * survey.resolvent.sensitivity)
 
     def cost(system: System) -> float:
@@ -97,7 +98,7 @@ def descend(settings: PeakSQP, problem: Problem, survey: Survey) -> Candidate:
         if status := problem.monitor.record(np.inf if best is None else problem.relative_error(best)):
             break
 
-        step = _step(survey, given, freedom, aim, damping, kept)
+        step = _step(survey, given, freedom, aim, damping, kept, clearance)
         here, kept = cost(system), step.active
         there = cost(System(*(M + change for M, change in zip(system, step.change))))
         length = (1 + damping) * weighted_norm(step.change, weights) ** 2 / 2
@@ -149,9 +150,11 @@ def _survey_at(survey: Survey, change: System, length: float, fixed: str) -> Sur
     return Survey(system, survey.supply, survey.level, survey.tol, resolvent)
 
 
-def _step(survey: Survey, given: System, freedom: Array, aim: float, damping: float, kept: _Cuts) -> _Step:
+def _step(
+    survey: Survey, given: System, freedom: Array, aim: float, damping: float, kept: _Cuts, clearance: float
+) -> _Step:
     """Solve the linearised problem. A gradient is ``Re(outer(left, right))``, and is never formed."""
-    (A, B, C, _), resolvent = survey.system, survey.resolvent
+    (_, B, C, _), resolvent = survey.system, survey.resolvent
     cuts, values = _watched(survey, aim, kept)
     u, v = cuts.u.conj(), cuts.v
     seen, driven = resolvent.solve_transposed(cuts.omega, u @ C), resolvent.solve(cuts.omega, v @ B.T)
@@ -171,7 +174,7 @@ def _step(survey: Survey, given: System, freedom: Array, aim: float, damping: fl
     gram = sum(grams[1:], grams[0])
     share = np.clip(np.diag(grams[0]) / np.where(np.diag(gram) > 0, np.diag(gram), 1.0), 0, 1)[: len(values)]
     drop = survey.supply.first_order_drop(values, aim, share)
-    violation = np.concatenate([drop, np.minimum(poles.real[near] + CLEARANCE * norm(A), 0)])
+    violation = np.concatenate([drop, np.minimum(poles.real[near] + clearance, 0)])
     violation += sum(((left @ M) * right).sum(axis=1).real for M, (left, right) in zip(pull, pairs))
     y = multipliers(gram, violation)
 
