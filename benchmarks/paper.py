@@ -152,7 +152,7 @@ def accuracy(run: Run) -> None:
         (200, 100): {1e-2: "1.95 s, 3", 1e-3: "27.1 s, 27.6", 1e-4: "253 s, 160"},
     }
     for (n, m), paper in papers.items():
-        goals = list(paper)[: run.pick(-1, None)]
+        goals = list(paper)[: run.pick(-1, None)]  # the last takes longer than all the others
         models = [phsys.examples.synthetic(n, m, 0, seed) for seed in range(run.pick(1, 10))]
         histories = [trace(EAO(), model, run.pick(200, 1200), until=goals[-1]) for model in models]
         default = form_error(models[0])

@@ -218,11 +218,13 @@ def judge(case):
     assert (model.is_bounded_real() if br else model.is_positive_real()) is report.passive, "verdicts differ"
     size = 1.0
     if not br:
-        omega = np.median(abs(model.poles())) * np.array([0.37, 1.13, 2.9]) if model.nstates else np.ones(1)
+        omega = (
+            (abs(model.poles()).max() or 1.0) * np.array([0.37, 1.13, 2.9]) if model.nstates else np.ones(1)
+        )
         size = (
             truth.largest(model, truth.gain)
             if case.known is None
-            else abs(truth.response(model, omega + 1e-30)).max()
+            else abs(truth.response(model, omega)).max()
         )
     if case.known is None:
         _judge_report(model, case.sense, report, size or 1.0)

@@ -129,7 +129,7 @@ def test_corrections_and_forms_need_continuous_time(action):
 
 @pytest.mark.filterwarnings("ignore::phsys.PhsysWarning")
 @pytest.mark.parametrize(
-    "seed", [*range(80), 92, 1711, 1870, 3219, 3479, 3529, 4430, 4634, 6392, 10275, 12870]
+    "seed", [*range(80), 92, 1711, 1870, 3219, 3479, 3529, 4430, 4634, 6392, 10275, 12870, 22004]
 )
 def test_a_sample_of_the_soak(seed):
     """Two of each kind in each sense, and one seed for each kind of fault that the soak has shown."""

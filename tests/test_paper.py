@@ -37,11 +37,12 @@ def test_an_unfinished_projection_is_feasible(iterations):
     assert X[5, 5] == 1
 
 
-def test_procrustes_matches_cvxpy():
+@pytest.mark.parametrize("scaled", [False, True])
+def test_procrustes_matches_cvxpy(scaled):
     M, target = np.random.default_rng(0).standard_normal((2, 6, 4))
     X = cp.Variable((4, 4), symmetric=True)
     cp.Problem(cp.Minimize(cp.sum_squares(M @ X - target)), [X >> 0.1 * np.eye(4)]).solve("CLARABEL")
-    assert np.allclose(procrustes(M, target, np.eye(4), 0.1, 2000), X.value, atol=1e-4)
+    assert np.allclose(procrustes(M, target, np.eye(4), 0.1, 2000, scaled), X.value, atol=1e-4)
 
 
 def test_gradients_match_finite_differences():
@@ -95,6 +96,12 @@ def test_algorithm_2_reaches_the_papers_error(solver):
 def test_weighted_example_has_the_papers_four_errors():
     changes = SMALL.nearest_br("eao-fgm", metric=phsys.Frobenius((0.5, 2, 5, 20))).correction.matrix_changes
     assert list(changes.values()) == pytest.approx([0.0494, 0.0558, 0.0633, 0.0512], abs=1.5e-3)
+
+
+def test_shortcuts_do_not_end_the_iteration_early():
+    fixed = phsys.examples.synthetic(10, 5, noise=1).nearest_br(EAO(max_iterations=150))
+    assert fixed.correction.relative_error < 0.072
+    assert truth.peak_gain(fixed) <= 1 + 1e-10
 
 
 def test_extrapolation_helps():

@@ -64,7 +64,7 @@ class Form(NamedTuple):
 def factorize(system: System, Q: Array) -> Factors:
     """Return the factors of a square system for a positive definite Q, passive or not."""
     A, B, C, D = system
-    cholesky = scipy.linalg.cho_factor(Q) if len(Q) else None
+    cholesky = (np.linalg.cholesky(Q), True) if len(Q) else None  # the routine that `is_definite` asks
     flow, port = (scipy.linalg.cho_solve(cholesky, M.T) if cholesky else M.T for M in (A, C))
     return Factors(skew(flow.T), -sym(flow), Q, (port + B) / 2, (port - B) / 2, D)
 

@@ -8,6 +8,9 @@ import numpy as np
 
 from .system import Array, clip_spectrum, sym
 
+#: In the scaling of `procrustes`, no curvature counts as less than this share of the largest.
+LEAST_CURVATURE = 1e-6
+
 #: A block of variables.
 Block = tuple[Array, ...]
 
@@ -27,12 +30,23 @@ def fast_gradient(step: Callable[..., Block], start: Block, iterations: int) -> 
     return point
 
 
-def procrustes(M: Array, target: Array, start: Array, floor: float, iterations: int) -> Array:
-    """Reduce ``|M X - target|`` over the symmetric X with no eigenvalue below `floor`."""
-    gram, pull = M.T @ M, sym(M.T @ target)
-    lipschitz = np.linalg.eigvalsh(gram).max(initial=0) or 1.0
+def procrustes(
+    M: Array, target: Array, start: Array, floor: float, iterations: int, scaled: bool = True
+) -> Array:
+    """Reduce ``|M X - target|`` over the symmetric X with no eigenvalue below `floor`.
 
-    def step(X: Array) -> Block:
-        return (clip_spectrum(X - (sym(gram @ X) - pull) / lipschitz, floor),)
-
-    return fast_gradient(step, (start,), iterations)[0]
+    In the eigenvectors of M'M the Hessian is diagonal. Scaling rows and columns alike keeps the cone
+    and takes the root of the condition number, which is what `scaled` asks for.
+    """
+    if not M.any():
+        return start
+    values, U = np.linalg.eigh(M.T @ M)
+    values, eye = np.maximum(values, 0), np.eye(len(U))
+    scale = (values + LEAST_CURVATURE * values[-1]) ** (-0.25 * scaled)
+    outer = np.outer(scale, scale)
+    curvature = np.add.outer(values, values) / 2 * outer**2
+    pull = U.T @ sym(M.T @ (target - floor * M)) @ U * outer
+    keep, push = 1 - curvature / curvature.max(), pull / curvature.max()
+    first = U.T @ (start - floor * eye) @ U / outer
+    (X,) = fast_gradient(lambda X: (clip_spectrum(keep * X + push),), (first,), iterations)
+    return sym(U @ (X * outer) @ U.T) + floor * eye

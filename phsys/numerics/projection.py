@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import lapack
 
-from .system import Array, System
+from .system import Array, System, norm
 
 #: With fewer negative eigenvalues than this share, computing only those is quicker.
 FEW = 1 / 8
@@ -24,11 +24,12 @@ def target_matrix(system: System, inverse: Array | None = None) -> Array:
     return np.block([[-A - A.T, -B, -C.T], [-B.T, np.eye(B.shape[1]), -D.T], [-C, -D, np.eye(len(C))]])
 
 
-def project(Z: Array, n: int, m: int, iterations: int, rho: float) -> Array:
+def project(Z: Array, n: int, m: int, iterations: int, rho: float, tol: float = 0.0) -> Array:
     """Return a point of the feasible set near the projection of a symmetric Z, by ADMM.
 
     The last iterate is made feasible by scaling each port block with the root of its largest
-    eigenvalue, which loses less than the paper's scaling by the eigenvalue itself.
+    eigenvalue, which loses less than the paper's scaling by the eigenvalue itself. If the first step,
+    onto the cone alone, leaves the port blocks off by less than `tol` times its length, it is the last.
     """
     ports = blocks(n, m)[1:]
     size = len(Z)
@@ -39,12 +40,14 @@ def project(Z: Array, n: int, m: int, iterations: int, rho: float) -> Array:
         return Z  # a fixed point of the iteration
     anchor, pull = Z / (1 + rho), rho / (1 + rho)
     Y, multiplier, part = Z, np.zeros_like(Z), np.empty((size, 0))
-    for _ in range(iterations):
+    for iteration in range(iterations):
         X = Y + multiplier
         X *= pull
         X += anchor
         part = _negative_root(X, expected=part.shape[1])
         X += part @ part.T
+        if not iteration and tol and norm((X - eye)[pinned]) <= tol * norm(X - Z):
+            break
         multiplier -= X
         Y = anchor - pull * multiplier
         np.copyto(Y, eye, where=pinned)

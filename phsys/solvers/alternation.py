@@ -47,6 +47,10 @@ class Subproblems(ABC):
     def error(self, J: Array, Z: Array, Q: Array) -> float:
         """Return the relative error."""
 
+    def sharpen(self) -> bool:
+        """Give up any shortcut in solving the halves, and return whether there was one."""
+        return False
+
 
 @dataclass(frozen=True, kw_only=True)
 class Alternation:
@@ -79,7 +83,7 @@ class Alternation:
         """Iterate until `lag` accepted steps gain too little, or `watch` returns a reason to stop."""
         point, ahead = start, start.Q
         beta, inner = self.beta, float(self.inner_iterations)
-        most = max(self.max_inner_iterations, self.inner_iterations)
+        failures, most = 0, max(self.max_inner_iterations, self.inner_iterations)
         errors, status = [np.inf], None  # as in the paper, the first step is never taken back
         for _ in range(self.max_iterations):
             J, Z = halves.update_factors(point.J, point.Z, ahead, round(inner))
@@ -90,10 +94,15 @@ class Alternation:
                 (ahead,) = extrapolate((Q,), (point.Q,), beta)
                 point, beta = Iterate(J, Z, Q), min(1.0, self.gamma * beta)
                 errors.append(error)
+                failures = 0
                 done = len(errors) > lag + 2 and errors[-1 - lag] - error <= self.delta * errors[1]
             else:
+                failures += 1
                 done = beta < NO_EXTRAPOLATION and inner >= most
                 ahead, beta, inner = point.Q, beta / self.eta, min(self._more_inner(inner), most)
+            # A plain step that fails, or an end, may be the fault of a shortcut.
+            if (done or failures > 1) and halves.sharpen():
+                done = False
             if status := watch(point, errors[-1]) or (Status.CONVERGED if done else None):
                 break
         return (start if halves.error(*start) < errors[-1] else point), status or Status.ITERATION_LIMIT

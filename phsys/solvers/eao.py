@@ -13,7 +13,7 @@ from ..numerics.fgm import Block, fast_gradient, procrustes
 from ..numerics.projection import blocks, project
 from ..numerics.retreat import clear_of_axis
 from ..numerics.supply import SCATTERING
-from ..numerics.system import Array, System, clip_spectrum, ratio, skew, sym, weighted_norm
+from ..numerics.system import Array, System, clip_spectrum, ratio, skew, weighted_norm
 from .alternation import Alternation, Iterate, Subproblems, identity_start, inverse_of
 from .base import Candidate, NearestSolver, Problem, frobenius_weights
 from .convex import Backend
@@ -58,6 +58,12 @@ class EAO(Alternation, NearestSolver):
         A successful step multiplies beta by this.
     rho : float
         The penalty of the ADMM that projects Z.
+    admm_tol : float
+        The ADMM ends after one step if that leaves the identity blocks off by less than this share of
+        the step, until progress stalls. With 0 it always runs in full, as in the paper.
+    plain_iterations : int
+        After this many iterations, the gradient steps in Q are preconditioned. Sooner, that tends to
+        drive Q into a poor local optimum. With `max_iterations` here, they never are.
     eps : float
         The least eigenvalue of Q. The paper allows 0, which ends with poles at the origin.
 
@@ -73,9 +79,13 @@ class EAO(Alternation, NearestSolver):
     init: Any = "identity"
     backend: str | None = None
     max_gigabytes: float = SDPCheck.max_gigabytes
+    admm_tol: float = 0.1
+    plain_iterations: int = 20
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        inputs.number(self.admm_tol, "admm_tol")
+        inputs.count(self.plain_iterations, "plain_iterations", least=0)
         inputs.choice(self.inner, "inner", ("fgm", "ipm"))
         SDPCheck(backend=self.backend, max_gigabytes=self.max_gigabytes)
         named = isinstance(self.init, str) and self.init in ("identity", "sdp", "eao")
@@ -123,7 +133,12 @@ class _Gradients(Subproblems):
 
     def __init__(self, target: System, weights: Array, size: float, settings: EAO) -> None:
         self.target, self.weights, self.size, self.settings = target, weights, size, settings
-        self.blocks = blocks(*target.B.shape)
+        self.blocks, self.admm_tol = blocks(*target.B.shape), settings.admm_tol
+        self.updates = 0
+
+    def sharpen(self) -> bool:
+        had, self.admm_tol = self.admm_tol > 0, 0.0
+        return had
 
     def system(self, J: Any, Z: Any, Q: Any) -> System:
         """Return the model of the variables, which may be arrays or expressions of cvxpy."""
@@ -149,7 +164,7 @@ class _Gradients(Subproblems):
 
         def step(J: Array, Z: Array) -> Block:
             in_J, in_Z = self.gradient(J, Z, Q)
-            return J - in_J / of_J, project(Z - in_Z / of_Z, n, m, inner, self.settings.rho)
+            return J - in_J / of_J, project(Z - in_Z / of_Z, n, m, inner, self.settings.rho, self.admm_tol)
 
         J, Z = fast_gradient(step, (J, Z), inner)
         return J, Z
@@ -161,7 +176,9 @@ class _Gradients(Subproblems):
         return M, np.vstack([root[0] * self.target.A, root[2] * self.target.C])
 
     def update_energy(self, J: Array, Z: Array, Q: Array, inner: int) -> Array:
-        return sym(procrustes(*self.procrustes_data(J, Z), Q, self.settings.eps, inner))
+        self.updates += 1
+        scaled = self.updates > self.settings.plain_iterations
+        return procrustes(*self.procrustes_data(J, Z), Q, self.settings.eps, inner, scaled)
 
 
 class _InteriorPoints(_Gradients):

@@ -15,8 +15,9 @@ from ..results import Status
 from .base import Candidate, NearestSolver, Problem, frobenius_weights
 from .ports import Ports, ports_of
 
-#: Steps between two changes to the eigenvectors of Q, at first and later on.
-FIRST_ROUND, ROUND = 25, 100
+#: Steps between two changes to the eigenvectors of Q: few at first, while Q moves quickly.
+FIRST_ROUND, EARLY_ROUND, ROUND = 25, 50, 100
+EARLY_STEPS = 400
 #: Eigenvalues of Q count as at least this share of the largest when variables are scaled.
 SCALING_FLOOR = 1e-3
 
@@ -44,7 +45,7 @@ class LBFGS(NearestSolver):
 
     max_iterations: int = 5000
     tol: float = 1e-4
-    memory: int = 8
+    memory: int = 5
     eps: float = 1e-8
 
     def __post_init__(self) -> None:
@@ -77,21 +78,18 @@ def minimize(settings: LBFGS, problem: Problem, rival: float = np.inf) -> Candid
     factors = _Factors(target, weights, ports_of(supply), settings.eps)
     status, error, done = None, np.inf, 0
     while status is None:
-        steps = min(ROUND if done else FIRST_ROUND, settings.max_iterations - done)
+        length = ROUND if done > EARLY_STEPS else EARLY_ROUND if done else FIRST_ROUND
+        steps = min(length, settings.max_iterations - done)
         x = factors.rebase()
         before, start = error, done
         for point, value in islice(lbfgs(factors.objective, x, settings.memory), steps):
             x, error, done = point, np.sqrt(value), done + 1
             if status := problem.monitor.record(ratio(error * size, problem._size)):
                 break
-            # Small models converge within a round, at a rate that leaves nothing to wait for.
-            if done % 10 == 0:
-                if done - start > 10 and factors.checkpoint - error < settings.tol * error / 1000:
-                    break
-                factors.checkpoint = error
         factors.accept(x)
-        hopeless = error - 20 * (before - error) > rival
-        if status is None and (done == start or before - error <= settings.tol * error or hopeless):
+        gain = (before - error) * ROUND / length
+        hopeless = error - 20 * gain > rival
+        if status is None and (done == start or gain <= settings.tol * error or hopeless):
             status = Status.CONVERGED
         if status is None and done >= settings.max_iterations:
             status = Status.ITERATION_LIMIT
@@ -112,7 +110,6 @@ class _Factors:
         ends = np.cumsum([0, *(M.size for M in self.variables)])
         self.layout = [(slice(*span), M.shape) for span, M in zip(pairwise(ends), self.variables)]
         self.scale = np.ones(ends[-1])
-        self.checkpoint = np.inf
 
     def rebase(self) -> Array:
         """Turn to the eigenvectors of Q, where the Hessian is nearly diagonal; return the new point."""
