@@ -15,7 +15,7 @@ import scipy.sparse
 from .errors import ModelError
 from .numerics.system import Array, System
 
-#: The exact test of 5000 states takes minutes and about 5 GB.
+#: By extrapolation from 2000 states, a correction of this many takes some 20 minutes and 10 GB.
 DEFAULT_STATE_LIMIT = 5000
 
 _limit: ContextVar[int | None] = ContextVar("state_limit", default=None)

@@ -30,9 +30,7 @@ def fast_gradient(step: Callable[..., Block], start: Block, iterations: int) -> 
     return point
 
 
-def procrustes(
-    M: Array, target: Array, start: Array, floor: float, iterations: int, scaled: bool = True
-) -> Array:
+def procrustes(M: Array, target: Array, start: Array, floor: float, iterations: int, scaled: bool) -> Array:
     """Reduce ``|M X - target|`` over the symmetric X with no eigenvalue below `floor`.
 
     In the eigenvectors of M'M the Hessian is diagonal. Scaling rows and columns alike keeps the cone

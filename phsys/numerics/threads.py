@@ -13,7 +13,7 @@ from functools import cache
 
 from threadpoolctl import ThreadpoolController
 
-#: Measured: from about this many states on, a second thread pays.
+#: From about this many states on, single calls last long enough for the pools not to matter.
 THREADED_STATES = 600
 
 _lock = threading.Lock()

@@ -15,7 +15,7 @@ from ..errors import ModelError, PhsysWarning
 from ..files import AnyPath, as_path, one_line
 from .network import scikit_rf
 
-#: Larger files are refused: the reader needs some 25 times their size in memory.
+#: Larger files are refused: the reader needs many times their size in memory.
 MAX_BYTES = 500 * 2**20
 
 _SUFFIX = re.compile(r"\.([syzgh]\d+p|ts)", re.IGNORECASE)

@@ -13,7 +13,7 @@ from ..numerics.system import Array, System, clip_spectrum, sym
 
 #: Clarabel's time grows as the sixth power of the order of Z; above this order SCS is far quicker.
 INTERIOR_POINT_ORDER = 60
-#: Measured bytes for each pair of unknowns in Z, which the factorisations couple densely.
+#: A generous estimate of the bytes for each pair of unknowns in Z, which the factorisations couple densely.
 BYTES_PER_PAIR = {"SCS": 12, "interior point": 100}
 #: SCS stops at 1e-4 by default, which certifies nothing.
 SCS_SETTINGS = {"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iters": 20_000}

@@ -138,7 +138,7 @@ class _Inverse(Subproblems):
 
     def update_energy(self, J: Array, Z: Array, Q: Array, inner: int) -> Array:
         target = np.vstack([J - Z[self.x, self.x] / 2, -Z[self.y, self.x]])
-        return procrustes(self.stacked, target, Q, self.settings.eps, inner)
+        return procrustes(self.stacked, target, Q, self.settings.eps, inner, scaled=False)
 
     def error(self, J: Array, Z: Array, Q: Array) -> float:
         return residual(self.system, J, Z, Q)

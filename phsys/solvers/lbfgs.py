@@ -18,6 +18,8 @@ from .ports import Ports, ports_of
 #: Steps between two changes to the eigenvectors of Q: few at first, while Q moves quickly.
 FIRST_ROUND, EARLY_ROUND, ROUND = 25, 50, 100
 EARLY_STEPS = 400
+#: A rival is out of reach if this many rounds at the present pace would not clearly beat it.
+PROSPECT = 10
 #: Eigenvalues of Q count as at least this share of the largest when variables are scaled.
 SCALING_FLOOR = 1e-3
 
@@ -88,7 +90,7 @@ def minimize(settings: LBFGS, problem: Problem, rival: float = np.inf) -> Candid
                 break
         factors.accept(x)
         gain = (before - error) * ROUND / length
-        hopeless = error - 20 * gain > rival
+        hopeless = error > rival and error - PROSPECT * gain > rival * (1 - 10 * settings.tol)
         if status is None and (done == start or gain <= settings.tol * error or hopeless):
             status = Status.CONVERGED
         if status is None and done >= settings.max_iterations:
