@@ -36,14 +36,14 @@ class Run:
         return quick if self.quick else full
 
     def draw(self, name: str, panels: dict[str, Histories]) -> None:
-        figure = Figure(figsize=(4.6 * len(panels) + 0.8, 3.8), layout="constrained")
+        figure = Figure(figsize=(3.8 * len(panels) + 3.2, 3.8), layout="constrained")
         for ax, (title, histories) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels.items()):
             for label, history in histories.items():
-                dashed = "= 0" in label or "IPM" in label
+                dashed = label.endswith("= 0") or "IPM" in label
                 ax.loglog(history[:, 0], 100 * history[:, 1], "--" if dashed else "-", label=label)
             ax.set(title=title, xlabel="Time [s]", ylabel="Relative error [%]")
             ax.grid(True, alpha=0.3)
-            ax.legend(fontsize="small")
+            ax.legend(fontsize="small", **({"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(histories) > 4 else {}))
         figure.savefig(self.out / f"paper_{name}.png", dpi=80)
 
 
@@ -110,7 +110,7 @@ def ladder(run: Run) -> None:
     panels: dict[str, Histories] = {"Algorithm 1": {}, "Algorithm 2, refining a form": {}, "Algorithm 2": {}}
     first, refining, second = panels.values()
     for beta in (0.5, 0.0):
-        name, on = f"beta = {beta:g}".replace("= 0.5", "0.5"), beta > 0
+        name, on = f"beta = {beta:g}", beta > 0
         first[name] = trace(EAOCheck(beta=beta, ease=False, max_iterations=10**6), model, run.pick(8, 300))
         row(f"ladder: Algorithm 1, {name}", "0.47 % in 5 min" * on, last(first[name]), default)
         refining[name] = trace(EAO(beta=beta, init=rough, delta=0), model, run.pick(10, 20), until=1e-15)
