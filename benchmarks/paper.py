@@ -43,7 +43,10 @@ class Run:
                 ax.loglog(history[:, 0], 100 * history[:, 1], "--" if dashed else "-", label=label)
             ax.set(title=title, xlabel="Time [s]", ylabel="Relative error [%]")
             ax.grid(True, alpha=0.3)
-            ax.legend(fontsize="small", **({"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(histories) > 4 else {}))
+            ax.legend(
+                fontsize="small",
+                **({"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(histories) > 4 else {}),
+            )
         figure.savefig(self.out / f"paper_{name}.png", dpi=80)
 
 
