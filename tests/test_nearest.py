@@ -127,6 +127,11 @@ def test_unstable_synthetic_system_ends_nearer_than_with_the_papers_algorithm():
     assert fixed.correction.relative_error < 0.0689
 
 
+def test_an_unstable_model_gets_the_nearer_of_both_solvers():
+    model = phsys.examples.synthetic(30, 5, noise=0.1, seed=5)
+    assert model.nearest_br().correction.distance <= 1.01 * model.nearest_br("lbfgs").correction.distance
+
+
 class Proposes(NearestSolver):
     def __init__(self, *system):
         self.system = system

@@ -31,8 +31,9 @@ class Auto(NearestSolver):
     """Pick and chain the solvers that suit the metric and the model.
 
     `~phsys.H2` and `~phsys.Response` go to `CuttingPlane`. In the `~phsys.Frobenius` metric `PeakSQP`
-    runs first, after any unstable poles have been mirrored; where the change is gross or it did not
-    converge, `LBFGS` runs too, and the nearer result wins. The string for this solver is ``"auto"``.
+    runs first, after any unstable poles have been mirrored. Where there were any, or the change is gross,
+    or it did not converge, `LBFGS` runs too, and the nearer result wins. The string for this solver is
+    ``"auto"``.
     """
 
     def solve(self, problem: Problem) -> Candidate:
@@ -60,7 +61,7 @@ class Auto(NearestSolver):
             if problem.relative_error(mirrored) > 2 * error:  # twice the way to the axis
                 return first
             second = _by_peaks(problem, brief)
-        elif first.status is Status.CONVERGED and error < GROSS:
+        elif survey.stable and first.status is Status.CONVERGED and error < GROSS:
             return first
         else:
             second = minimize(LBFGS(), problem, rival=error)

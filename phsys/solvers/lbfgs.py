@@ -20,6 +20,8 @@ FIRST_ROUND, EARLY_ROUND, ROUND = 25, 50, 100
 EARLY_STEPS = 400
 #: A rival is out of reach if this many rounds at the present pace would not clearly beat it.
 PROSPECT = 10
+#: So is one that leads by this factor after a round: the start Q = I does not suit the model.
+FAR_BEHIND = 100
 #: Eigenvalues of Q count as at least this share of the largest when variables are scaled.
 SCALING_FLOOR = 1e-3
 
@@ -91,6 +93,7 @@ def minimize(settings: LBFGS, problem: Problem, rival: float = np.inf) -> Candid
         factors.accept(x)
         gain = (before - error) * ROUND / length
         hopeless = error > rival and error - PROSPECT * gain > rival * (1 - 10 * settings.tol)
+        hopeless |= error > FAR_BEHIND * rival
         if status is None and (done == start or gain <= settings.tol * error or hopeless):
             status = Status.CONVERGED
         if status is None and done >= settings.max_iterations:
