@@ -15,12 +15,10 @@ from .errors import ModelError, UnsupportedError
 from .numerics.outputs import OutputSpace, Quadratic, gramian_root, h2_quadratic, sampled_quadratic
 from .numerics.peaks import frequency_grid
 from .numerics.response import Resolvent, transfer
-from .numerics.survey import Survey
-from .numerics.system import Array, System, norm, weighted_norm
+from .numerics.survey import RESULT_TOLERANCE, Survey
+from .numerics.system import Array, System, is_symmetric, norm, weighted_norm
+from .numerics.whitening import RECIPROCAL
 from .results import read_only
-
-#: A response counts as reciprocal if it differs from its transpose by less than this, relatively.
-RECIPROCAL = 1e-8
 
 
 class Metric(ABC):
@@ -99,7 +97,11 @@ class ResponseMetric(Metric):
         """Return the squared distance as a function of the change in C and D."""
 
     def _keeps_reciprocity(self, given: Survey) -> bool:
-        return self.reciprocal and given.system.D.size > 1 and is_reciprocal(given.response(given.samples[0]))
+        return (
+            self.reciprocal
+            and given.system.D.size > 1
+            and is_symmetric(given.response(given.samples[0]), RECIPROCAL)
+        )
 
 
 @dataclass(frozen=True)
@@ -221,7 +223,7 @@ class Response(ResponseMetric):
             return None
         dc = given.response(np.zeros(1)).real
         value = float(given.supply.top(dc)[0])
-        if value > given.level + 1e-11 * given.size:
+        if value > given.level + RESULT_TOLERANCE * given.size:
             raise UnsupportedError(
                 f"the DC value to keep is itself not passive: it has {given.supply.describe(value)}; "
                 "use keep_dc=False, or a smaller margin"
@@ -234,7 +236,8 @@ class Response(ResponseMetric):
         return sampled_quadratic(space, self.omega, self.weights, errors, self.keep_dc)
 
     def _keeps_reciprocity(self, given: Survey) -> bool:
-        return (self.target is None or is_reciprocal(self.target)) and super()._keeps_reciprocity(given)
+        reciprocal_data = self.target is None or is_symmetric(self.target, RECIPROCAL)
+        return reciprocal_data and super()._keeps_reciprocity(given)
 
 
 def own_response(system: System, keep_dc: bool) -> Response:
@@ -242,8 +245,3 @@ def own_response(system: System, keep_dc: bool) -> Response:
     resolvent = Resolvent(system.A)
     omega, (low, high) = frequency_grid(resolvent), resolvent.span
     return Response(omega[(omega >= low / 10) & (omega <= 2 * high)], keep_dc=keep_dc)
-
-
-def is_reciprocal(G: Array) -> bool:
-    """Return whether every matrix of a stack is symmetric."""
-    return G.shape[1] == G.shape[2] and bool(abs(G - G.swapaxes(1, 2)).max() <= RECIPROCAL * abs(G).max())

@@ -18,7 +18,7 @@ from ..metrics import H2, Frobenius, Metric, Response, own_response
 from ..models import Model, PHSystem
 from ..plot import correction_plot
 from ..results import Report, as_text, frequency_text
-from ..rf.fitting import network_of
+from ..rf.fitting import fit_error, network_of
 from ..rf.network import sampled_report
 from ..rf.touchstone import is_touchstone
 
@@ -159,7 +159,7 @@ def _describe(fixed: Any, network: Any, job: Job) -> str:
         rows.append(("change", f"at most {correction.response_change:.3g} in the response"))
     else:
         data = Response(2 * np.pi * network.f, network.s)
-        errors = [data.distance(given._system, one._system) for one in (given, fixed)]
+        errors = [fit_error(one, data) for one in (given, fixed)]
         rows.append(("RMS fit error", "{:.4g} before, {:.4g} after".format(*errors)))
     rows.append(("wrote", ", ".join(ascii(str(path))[1:-1] for path in (job.output, job.plot) if path)))
     return as_text(correction._table()[0], rows)

@@ -48,6 +48,11 @@ def distinct(omega: Array) -> Array:
     return omega[np.concatenate([[True], omega[1:] > omega[:-1] * (1 + 1e-14)])]
 
 
+def intervals(omega: Array, inside: Array, edges: Array) -> Array:
+    """Pair the edges into k x 2 intervals; an end of the grid that is inside one closes it."""
+    return np.concatenate([omega[:1][inside[:1]], edges, omega[-1:][inside[-1:]]]).reshape(-1, 2)
+
+
 def local_maxima(values: Array) -> Array:
     """Return the indices of the samples that no neighbour exceeds, one for each plateau."""
     padded = np.concatenate([[-np.inf], values, [-np.inf]])

@@ -10,11 +10,13 @@ from scipy.optimize.elementwise import find_root
 
 from .axis import Mode, separate_axis
 from .crossings import crossing_candidates
-from .peaks import climb, distinct, frequency_grid, local_maxima
+from .peaks import climb, distinct, frequency_grid, intervals, local_maxima
 from .response import CHUNK, INFINITE, Resolvent, typical_size
 from .supply import Supply
-from .system import Array, System
+from .system import Array, System, is_symmetric
 
+#: A result is held to a far tighter tolerance than a verdict, so that any later check passes it.
+RESULT_TOLERANCE = 1e-11
 #: The peak is confirmed by finding no crossing of a level this much higher, relatively.
 PEAK_ACCURACY = 1e-10
 #: Local peaks are climbed to this relative accuracy.
@@ -153,7 +155,7 @@ class Survey:
             # A sample that is a crossing itself may change sides by rounding, and spoil its bracket.
             nearer = np.where(abs(found.f_bracket[0]) <= abs(found.f_bracket[1]), *found.bracket)
             edges = np.where(found.success, found.x, nearer)
-        return np.concatenate([omega[:1][over[:1]], edges, omega[-1:][over[-1:]]]).reshape(-1, 2)
+        return intervals(omega, over, edges)
 
     @property
     def _threshold(self) -> float:
@@ -186,7 +188,7 @@ class Survey:
             if self.supply.scale_free:
                 allowance[part] = np.maximum(allowance[part], self.tol * abs(G).max(axis=(1, 2)))
             if watch_symmetry and self._symmetric:
-                self._symmetric = bool(abs(G - G.swapaxes(1, 2)).max() <= SYMMETRY * abs(G).max())
+                self._symmetric = is_symmetric(G, SYMMETRY)
         return values, allowance
 
     def _add(self, omega: Array) -> None:

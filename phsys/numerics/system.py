@@ -58,6 +58,11 @@ def adjoint(M: Array) -> Array:
     return M.conj().swapaxes(-1, -2)
 
 
+def is_symmetric(G: Array, tol: float) -> bool:
+    """Return whether every matrix of a stack equals its transpose, relative to the largest entry."""
+    return G.shape[1] == G.shape[2] and bool(abs(G - G.swapaxes(1, 2)).max() <= tol * abs(G).max())
+
+
 def norm(M: Array) -> float:
     """Return the Frobenius norm."""
     return float(np.linalg.norm(M))

@@ -9,7 +9,7 @@ from .outputs import OutputSpace, Quadratic
 from .peaks import frequency_grid
 from .system import Array
 
-#: A direction counts as reciprocal if it breaks symmetry by less than this, relatively.
+#: A response, or a change of it, counts as reciprocal if it breaks symmetry by less than this, relatively.
 RECIPROCAL = 1e-8
 
 

@@ -95,7 +95,7 @@ def fit(
         network, order, data, lambda vf: corrected(vf, metric, weights, keep_dc, options)
     )
     if error > POOR_FIT:
-        before = _error(from_vector_fit(vf), data)
+        before = fit_error(from_vector_fit(vf), data)
         _warn(
             f"the fit is poor: its RMS error is {error:.3g} ({before:.3g} before the correction); "
             "unless the data are that noisy or active, try another order"
@@ -132,7 +132,8 @@ def _warn(message: str) -> None:
     warnings.warn(message, PhsysWarning, stacklevel=3)
 
 
-def _error(model: StateSpaceBR, data: Response) -> float:
+def fit_error(model: StateSpaceBR, data: Response) -> float:
+    """Return the RMS error of a model against the data."""
     return data.distance(model._system, model._system)
 
 
@@ -151,7 +152,7 @@ def _best_fit(
             with warnings.catch_warnings(), np.errstate(all="ignore"), blas_threads_for(0):
                 warnings.simplefilter("ignore")  # about passivity and convergence, which are judged here
                 getattr(vf, method)(**settings, enforce_dc=bool(network.f[0] == 0))
-            before = _error(from_vector_fit(vf), data)
+            before = fit_error(from_vector_fit(vf), data)
         except (ValueError, IndexError, ArithmeticError) as problem:
             failure = one_line(problem)
             continue
@@ -159,7 +160,7 @@ def _best_fit(
         if before >= to_beat or np.any(vf.poles.real >= 0):
             continue
         model = correct(vf)
-        if (error := _error(model, data)) < to_beat:
+        if (error := fit_error(model, data)) < to_beat:
             best = vf, model, error
         interrupted = model.correction is not None and model.correction.status in ("time limit", "stopped")
         if interrupted or error <= (POOR_FIT if error < 3 * before else POOR_FIT / 10):

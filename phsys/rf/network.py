@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import PhsysError
+from ..numerics.peaks import intervals
 from ..numerics.supply import SCATTERING
 from ..numerics.system import Array
 from ..results import BoundedRealReport
@@ -34,7 +35,7 @@ def sampled_report(omega: Array, S: Array, tol: float) -> BoundedRealReport:
     over = gain > 1 + tol
     left = np.flatnonzero(over[1:] != over[:-1])
     edges = omega[left] + np.diff(omega)[left] * (1 + tol - gain[left]) / np.diff(gain)[left]
-    bands = np.concatenate([omega[:1][over[:1]], edges, omega[-1:][over[-1:]]]).reshape(-1, 2)
+    bands = intervals(omega, over, edges)
     return BoundedRealReport(
         not over.any(), None, float(omega[gain.argmax()]), bands, None, float(gain.max())
     )

@@ -13,15 +13,13 @@ from ..errors import UnsupportedError
 from ..metrics import Frobenius, Metric
 from ..numerics.factors import Form, verified_form
 from ..numerics.supply import SCATTERING, Supply
-from ..numerics.survey import Survey
+from ..numerics.survey import RESULT_TOLERANCE, Survey
 from ..numerics.system import EPS, Array, System, ratio
 from ..results import Status
 from .monitor import Monitor
 
 #: The tolerance of a verdict, unless another is asked for.
 TOLERANCE = 1e-9
-#: A result is held to a far tighter tolerance than a verdict, so that any later check passes it.
-RESULT_TOLERANCE = 1e-11
 #: Solvers aim this far inside the level, so that a result has a well-conditioned storage matrix.
 SAFETY = 1e-8
 #: No more room than this is left for rounding, however sensitive a model is.

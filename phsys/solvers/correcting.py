@@ -12,10 +12,10 @@ from ..metrics import Frobenius
 from ..numerics.peaks import climb, distinct, frequency_grid
 from ..numerics.retreat import retreat, retreat_directly
 from ..numerics.supply import SCATTERING
-from ..numerics.survey import Survey
+from ..numerics.survey import RESULT_TOLERANCE, Survey
 from ..numerics.system import Array, System, norm, ratio
 from ..results import Correction, Status
-from .base import RESULT_TOLERANCE, Candidate, NearestSolver, Problem, rounding, safe_level
+from .base import Candidate, NearestSolver, Problem, rounding, safe_level
 from .checking import numerical_work, report_of
 
 #: A candidate may exceed the level by this much, relatively, and be scaled in.

@@ -12,11 +12,11 @@ from ..metrics import ResponseMetric
 from ..numerics.cuts import MAX_DEPTH, Cuts, evaluate
 from ..numerics.outputs import OutputSpace
 from ..numerics.retreat import passive_output
-from ..numerics.survey import Survey
+from ..numerics.survey import RESULT_TOLERANCE, Survey
 from ..numerics.system import Array, System, ratio
 from ..numerics.whitening import Whitening
 from ..results import Status
-from .base import RESULT_TOLERANCE, SAFETY, Candidate, NearestSolver, Problem, rounding
+from .base import SAFETY, Candidate, NearestSolver, Problem, rounding
 
 #: At most this many peaks, and this many other frequencies above the level, are cut in one iteration.
 MAX_PEAKS, MAX_FLANKS = 200, 25
