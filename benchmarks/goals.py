@@ -15,6 +15,8 @@ from . import models
 from .measure import heading, in_new_process, row, timed, unit
 
 COLUMNS = "Work", "Goal", "Measured", "Time", "Quality"
+#: What the paper reports for EAO-FGM on its small example, in MATLAB on another machine.
+PAPERS_SECONDS = 0.5
 
 
 def in_units(work: str, goal: str, system: Any, method: str, quality: Any) -> None:
@@ -61,6 +63,7 @@ def small(data: Path | None) -> None:
     model = phsys.examples.small_system()
     (slow, long_time), (quick, seconds) = (timed(model.nearest_br, solver) for solver in ("eao-fgm", "auto"))
     quality = f"{described(quick)}, against {slow.correction.relative_error:.4g}"
+    quality += f"; 1/{PAPERS_SECONDS / seconds:.0f} of the {PAPERS_SECONDS} s that the paper's own code takes"
     row(
         "small example, default against EAO-FGM",
         "1/10",
@@ -68,9 +71,8 @@ def small(data: Path | None) -> None:
         f"{seconds:.2g} s",
         quality,
     )
-    for work, statement in (("", ""), (" and load the solvers", "; phsys.nearest_br")):
-        share = import_time(f"import phsys{statement}")
-        row(f"`import phsys`{work}, after `control`", "10 %", f"{100 * share:.2g} %", "", "")
+    share = import_time("import phsys; phsys.nearest_br")
+    row("`import phsys` and load the solvers, after `control`", "10 %", f"{100 * share:.2g} %", "", "")
 
 
 def correct(kind: str, size: int, traced: bool = False) -> tuple[int, float, str, float]:
@@ -118,4 +120,7 @@ def growth(_: Path | None) -> None:
             row(work, str(states), f"{seconds:.2g} s", f"{1e3 * memory:.0f} MB", quality)
         logs = np.log(table)
         powers = np.polyfit(logs[:, 0], logs[:, 1:], 1)[0]
-        row(f"`{kind}`: fitted growth", "", f"n^{powers[0]:.1f}", f"n^{powers[1]:.1f}", "")
+        cells = (
+            f"n^{power:.1f}; {last:.1f} times" for power, last in zip(powers, np.exp(logs[-1] - logs[-2])[1:])
+        )
+        row(f"`{kind}`: fitted growth; last doubling", "", *cells, "")

@@ -59,7 +59,7 @@ def iss(data: Path | None) -> tuple[str, System]:
     if data is None:
         return "a generated structure, n=270", structure(270, 3)
     model = phsys.load(data / "slicot" / "iss.mat")
-    return "iss", with_peak(System(model.A, model.B, model.C, model.D), 1.2)
+    return "iss at a peak of 1.2", with_peak(System(model.A, model.B, model.C, model.D), 1.2)
 
 
 def fits(data: Path | None) -> dict[str, Any]:

@@ -3,6 +3,7 @@
     python -m benchmarks.soak [--models 5000] [--first 0] [--jobs 2]
 
 Each model gets its verdict and report, then its forms or its corrections in every metric that applies.
+A correction must be passive, and no further away than the obvious ones.
 The kinds and the judge are in tests/kinds.py. The exit status is 1 unless there is no wrong answer and
 no foreign exception, and fewer than 0.1 % of the models raise an error of phsys.
 """

@@ -27,7 +27,7 @@ def small_system() -> StateSpaceBR:
     A = np.kron(np.diag([-0.08, -0.7]), np.eye(2)) + np.kron(np.diag([0.83, 9]), [[0, 1], [-1, 0]])
     B, C = np.zeros((4, 2)), np.zeros((2, 4))
     B[::2], C[:, ::2] = [[1, 1], [1, -1]], [[0.4, 0.4], [0.6, 1]]
-    return StateSpaceBR(A, B, C, np.diag([0.3, -0.15]), name="small")
+    return StateSpaceBR(A, B, C, np.diag([0.3, -0.15]), dt=0, name="small")
 
 
 def rlc_ladder(order: int = 200) -> PHSystem:
@@ -104,7 +104,7 @@ def synthetic(n: int, m: int, noise: float = 0.0, seed: int | None = 0) -> State
     R, F, P, D = R / (1 + lift), F / (1 + lift), P / (1 + lift), D / (1 + lift)
     F, P, D = (M + noise * unit(draw(M.shape)) for M in (F, P, D))
     J, R, Q = (M + noise * unit(part(draw((n, n)))) for M, part in ((J, skew), (R, sym), (Q, sym)))
-    return StateSpaceBR(*Factors(J, R, Q, F, P, D).system(), name="synthetic")
+    return StateSpaceBR(*Factors(J, R, Q, F, P, D).system(), dt=0, name="synthetic")
 
 
 def mass_spring_damper(

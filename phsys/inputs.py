@@ -18,6 +18,9 @@ from .numerics.system import Array, System
 #: By extrapolation from 2000 states, a correction of this many takes some 20 minutes and 10 GB.
 DEFAULT_STATE_LIMIT = 5000
 
+#: A list may contain itself; no input has more dimensions than this.
+MAX_NESTING = 4
+
 _limit: ContextVar[int | None] = ContextVar("state_limit", default=None)
 
 
@@ -66,7 +69,18 @@ def check_size(name: str, shape: Sequence[int]) -> None:
 def check_sizes(**matrices: Any) -> None:
     """Refuse large matrices, sparse ones too, before any of them is converted."""
     for name, M in matrices.items():
-        check_size(name, getattr(M, "shape", (len(M),) if isinstance(M, list | tuple) else ()))
+        check_size(name, _shape_of(M))
+
+
+def _shape_of(value: Any) -> tuple[int, ...]:
+    """Return the shape of an array, or that of nested sequences, judged by the first entry of each."""
+    if hasattr(value, "shape"):
+        return tuple(value.shape)
+    shape: list[int] = []
+    while isinstance(value, Sequence) and not isinstance(value, str) and len(shape) < MAX_NESTING:
+        shape.append(len(value))
+        value = value[0] if len(value) else None
+    return (*shape, *getattr(value, "shape", ()))
 
 
 def array(value: Any, name: str, allow_complex: bool = False) -> Array:

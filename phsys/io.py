@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import warnings
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,7 +12,7 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
-from . import inputs
+from . import alerts, inputs
 from .errors import ModelError
 from .files import AnyPath, as_path, one_line, replacing
 from .models import Model, PHSystem, ScatteringPH, StateSpaceBR, as_model
@@ -137,8 +136,7 @@ def _read_mat(file: IO[bytes]) -> dict[str, Any]:
         raise ModelError("this is a MATLAB v7.3 (HDF5) file, which phsys cannot read; save it again with -v7")
     if version == 1:
         _check_whole(file)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about variables that are of no interest here
+    with alerts.muted():  # about variables that are of no interest here
         try:
             listing = {name: (shape, kind) for name, shape, kind in scipy.io.whosmat(file)}
         except TypeError:  # scipy cannot list an object, though it can skip one
@@ -200,8 +198,7 @@ def _model(stored: dict[str, Any]) -> Model:
             except ValueError as error:
                 raise ModelError(f"a sparse matrix is damaged ({error}); write the file again") from None
     labels = _own_labels(found) if "phsys_format" in found else {}
-    if "dt" in found or "ts" in found:
-        labels["dt"] = _sampling_time(found.get("dt", found.get("ts")))
+    labels["dt"] = _sampling_time(found.get("dt", found.get("ts", 0)))
     matrices: list[Any] = [found.get(name) for name in "abcde"]
     A, B, C, D, E = matrices
     D, E = (None if M is None or 0 in np.shape(M) else M for M in (D, E))

@@ -47,8 +47,8 @@ def frequency_text(omega: float, Hz: bool = False, digits: int = 4) -> str:
         return "infinity"
     if not Hz:
         return f"{omega:.{digits}g} rad/s"
-    hertz = omega / (2 * np.pi)
-    power = int(np.clip(np.log10(hertz) // 3, 0, 4)) if hertz > 0 else 0
+    hertz = float(f"{omega / (2 * np.pi):.{digits}g}")  # rounded first, or 999.99999 MHz reads 1000 MHz
+    power = sum(hertz >= 1000**k for k in range(1, 5))
     return f"{hertz / 1000**power:.{digits}g} {('', 'k', 'M', 'G', 'T')[power]}Hz"
 
 
@@ -189,7 +189,7 @@ class Correction(_Displayed):
     distance: float
     #: The distance, divided by the size of the original (or of the target data), unless that is 0.
     relative_error: float
-    #: No passive model is nearer than this; ``None`` where the problem is not convex.
+    #: No passive model within `bound_scope` is nearer than this; ``None`` where the problem is not convex.
     lower_bound: float | None
     #: The relative change of each matrix, by the names ``"A"`` to ``"D"``; ``inf`` for one that was zero.
     matrix_changes: Mapping[str, float]
@@ -209,13 +209,18 @@ class Correction(_Displayed):
     report: Report
     #: The model that was corrected, where it is known.
     original: Any = None
+    #: The names and the iterations of the solvers that ran, in the order in which they began.
+    stages: tuple[tuple[str, int], ...] = ()
+    #: What the models that `lower_bound` speaks of keep: matrices, ``"the DC value"``, ``"reciprocity"``.
+    bound_scope: tuple[str, ...] = ("A", "B")
 
     def _table(self) -> tuple[str, Rows]:
         if self.status is Status.UNCHANGED:
             return "Unchanged: the model is passive already", [self.report._extreme()]
-        bound = (
-            "" if self.lower_bound is None else f" (at least {self.lower_bound:.4g} for any passive model)"
-        )
+        bound = ""
+        if self.lower_bound is not None:
+            kept = f" that keeps {_enumerated(self.bound_scope)}" if self.bound_scope else ""
+            bound = f" (at least {self.lower_bound:.4g} for a passive model{kept})"
         how = "converged in" if self.status is Status.CONVERGED else f"{self.status} after"
         title = f"{_percent(self.relative_error)} relative error, {how} {self.seconds:.2g} s"
         return title, [
@@ -223,8 +228,19 @@ class Correction(_Displayed):
             ("matrices", ", ".join(_changes(self.matrix_changes))),
             ("response", f"changed by at most {self.response_change:.3g}"),
             self.report._extreme(),
-            ("solver", f"{self.solver}, {self.iterations} iterations"),
+            ("solver", self._work()),
         ]
+
+    def _work(self) -> str:
+        counts = dict(self.stages)
+        if not counts:
+            return f"{self.solver}; {self.iterations} iterations in all"
+        own = f", {counts.pop(self.solver)} iterations" if self.solver in counts else ""
+        return "; ".join([self.solver + own, *(f"{name} ran {count}" for name, count in counts.items())])
+
+
+def _enumerated(words: tuple[str, ...]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
 def _percent(share: float) -> str:

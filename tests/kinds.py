@@ -1,5 +1,6 @@
 """Seeded hard models of many kinds, and their independent judge. The soak benchmark runs thousands."""
 
+from functools import partial
 from typing import NamedTuple
 
 import control as ct
@@ -13,15 +14,19 @@ from . import generators, truth
 
 PEAKS = (0.3, 0.999, 1 - 1e-6, 1.0, 1 + 1e-6, 1.001, 1.2, 8.0)
 RESISTANCES = (0.2, 1e-4, 0.0, -1e-6, -1e-3, -0.3)
+#: The relative error that a correction may spend on keeping poles off the axis and peaks off the limit.
+MARGINS = 1e-5
 
 
 class Case(NamedTuple):
     kind: str
     #: "br" or "pr".
     sense: str
-    model: ct.StateSpace
+    model: object
     #: The verdict, where the construction settles it and a sweep cannot: poles on or beyond the axis.
     known: bool | None = None
+    #: The peak gain of a transfer function, where its design settles that.
+    peak: float | None = None
 
 
 def _ports(rng, A, m=None, p=None, through=0.3):
@@ -172,21 +177,92 @@ def on_the_axis(rng, sense):
     )
 
 
+def real_poles_not_left(rng, sense):
+    """Integrators, PI controllers, masses and real unstable poles, with any number of ports."""
+    n, m = rng.integers(1, 4), rng.integers(1, 3)
+    poles = rng.uniform(0.01, 2, n) * (rng.random(n) < 0.5)
+    B, through = rng.standard_normal((n, m)), rng.choice([0, 0, 2, -0.1])
+    return ct.ss(np.diag(poles), B, B.T, through * np.eye(m)), bool(
+        sense == "pr" and through >= 0 and not poles.any()
+    )
+
+
+def on_the_circle(rng, sense):
+    """A discrete lossy part, and lossless or active poles at 1, at -1 and between."""
+    angle, signs = rng.uniform(0.3, 2.8), rng.choice([1, 1, 1, -1], 3) * 10 ** rng.uniform(-3, 2, 3)
+    turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+    terms = [  # k (z + p) / (z - p), and for a pair the mean of two such
+        ct.ss(A, np.eye(len(A), 1), 2 * k * A[:1], k, 0.01)
+        for A, k in zip((np.eye(1), -np.eye(1), turn), signs)
+    ]
+    chosen, resistance = rng.permutation(3)[: rng.integers(1, 4)], rng.choice([0.2, 1e-4, -1e-4, -2])
+    lossy = generators.with_peak(discrete(rng)[0, 0], 1)
+    lossy = lossy + (resistance - truth.least_resistance(lossy))
+    return sum((terms[k] for k in chosen), lossy), bool(
+        sense == "pr" and resistance > 0 and all(signs[chosen] > 0)
+    )
+
+
+def _filter(rng, most, narrowest):
+    """The zeros, poles and gain of a filter with a peak of 1, and its sampling time."""
+    order, digital = rng.integers(2, most + 1), rng.integers(2)
+    edge = 10 ** rng.uniform(np.log10(narrowest), -0.2) if digital else 10 ** rng.uniform(-4, 10)
+    band = rng.choice(["lowpass", "highpass", "bandpass", "bandstop"])
+    if band.startswith("band"):
+        order, edge = (order + 1) // 2, [edge, edge * (1 + 10 ** rng.uniform(np.log10(narrowest), -0.4))]
+    family = rng.choice(["butter", "cheby1", "cheby2", "ellip"])
+    return *scipy.signal.iirfilter(order, edge, 0.5, 60, band, not digital, family, "zpk"), int(digital)
+
+
+def zeros_and_poles(rng):
+    zeros, poles, gain, dt = _filter(rng, 16, 0.005)
+    peak = rng.choice([0.9, 1 - 1e-5, 1 + 1e-5, 2])
+    return scipy.signal.ZerosPolesGain(zeros, poles, peak * gain, **({"dt": 1} if dt else {})), peak
+
+
+def coefficients(rng):
+    """Rounded coefficients are another filter than the design, so the judge evaluates them exactly."""
+    while True:
+        zeros, poles, gain, dt = _filter(rng, 10, 0.02)
+        numerator, denominator = scipy.signal.zpk2tf(zeros, poles, gain * rng.choice([0.9, 0.99, 1.01]))
+        if truth.is_stable_polynomial(denominator, dt):
+            return ct.tf(numerator, denominator, dt), None
+
+
+def common_factor(rng):
+    """A first-order lag with a common factor that may be unstable, marginal or double."""
+    unit, peak = 10 ** rng.uniform(-6, 9), rng.choice([0.9, 1.1])
+    root = unit * rng.choice([0, 0.3, -0.7, 0.2 + 1.3j, 1.7j])
+    shared = ([root, root.conjugate()] if root.imag else [root.real]) * rng.integers(1, 3)
+    if rng.integers(2):
+        return scipy.signal.ZerosPolesGain(shared, [-unit, *shared], peak * unit), peak
+    return ct.tf(peak * unit * np.poly(shared), np.poly([-unit, *shared])), peak
+
+
 #: These are shifted or scaled to a chosen distance from the limit.
 SHAPES = (
     *(static, one_port, dense, unequal_ports, not_minimal, no_b_or_c, repeated_values, peak_at_an_end),
     *(jordan, companion, nearly_cancelled, high_q, stiff, discrete),
 )
-READY = (lossless, unit_feedthrough, mechanical, unstable, hidden_unstable, on_the_axis)
+READY = (
+    *(lossless, unit_feedthrough, mechanical, unstable, hidden_unstable, on_the_axis),
+    *(real_poles_not_left, on_the_circle),
+)
+#: These are transfer functions, and come with their peak gain if that is known.
+FUNCTIONS = (zeros_and_poles, coefficients, common_factor)
+KINDS = SHAPES + READY + FUNCTIONS
 #: A dense similarity would blur these by more than the tolerance of a verdict.
 KEEP_SPARSE = (companion, nearly_cancelled, high_q, stiff)
 
 
-def draw(seed):
+def draw(seed, kind=None, sense=None):
     """The case of a seed: kinds take turns, and so do the two senses of passivity."""
     rng = np.random.default_rng(seed)
-    kind = (SHAPES + READY)[seed % len(SHAPES + READY)]
-    sense = "pr" if seed // len(SHAPES + READY) % 2 and kind is not unequal_ports else "br"
+    kind = kind or KINDS[seed % len(KINDS)]
+    sense = sense or ("pr" if seed // len(KINDS) % 2 and kind is not unequal_ports else "br")
+    if kind in FUNCTIONS:
+        model, peak = kind(rng)
+        return Case(kind.__name__, "br", model, peak=peak)
     known = None
     if kind in READY:
         model, known = kind(rng, sense)
@@ -200,7 +276,7 @@ def draw(seed):
         model = generators.similar(model, generators.orthogonal(rng, n))
     A, B, C, D = truth.matrices(model)
     scale = 10 ** (rng.uniform(-6, 6, n) * (rng.integers(4) == 0))
-    time = 10 ** (rng.uniform(-9, 12) * (rng.integers(3) == 0 and kind is not discrete))
+    time = 10 ** (rng.uniform(-9, 12) * (rng.integers(3) == 0 and not model.dt))
     ohm = 10 ** (rng.uniform(-6, 6) * (rng.integers(3) == 0 and sense == "pr"))
     A, B, C = time * A * scale / scale[:, None], B / scale[:, None], time * ohm * C * scale
     return Case(kind.__name__, sense, ct.ss(A, B, C, ohm * D, model.dt), known)
@@ -213,6 +289,8 @@ def _excess(model, sense, size):
 
 def judge(case):
     """Run every operation on a case. Wrong answers fail an assertion; phsys's own errors pass through."""
+    if not isinstance(case.model, ct.StateSpace):
+        return _judge_function(case)
     model, br = phsys.StateSpaceBR(case.model), case.sense == "br"
     report = model.check_bounded_real() if br else model.check_positive_real()
     assert (model.is_bounded_real() if br else model.is_positive_real()) is report.passive, "verdicts differ"
@@ -233,8 +311,10 @@ def judge(case):
     if model.dt:
         return
     if report.passive and model.ninputs == model.noutputs:
-        truth.assert_form(model.to_sph() if br else model.to_ph(), model, np.inf)
-        _judge_response(model, model.to_sph(normalize=True) if br else model.to_ph(normalize=True))
+        form = model.to_sph() if br else model.to_ph()
+        truth.assert_form(form, model, 1e-7)
+        _judge_response(model, form, 1e-4)
+        _judge_response(model, model.to_sph(normalize=True) if br else model.to_ph(normalize=True), 1e-6)
     if not (report.passive and report.stable):
         metrics = [phsys.Frobenius()]
         if report.stable:
@@ -244,8 +324,66 @@ def judge(case):
         for metric in metrics:
             fixed = (model.nearest_br if br else model.nearest_pr)(metric=metric)
             assert _excess(fixed, case.sense, size or 1.0) <= 1e-9, "result is not passive"
+            _judge_distance(model, fixed, metric, case.sense)
             again = (fixed.nearest_br if br else fixed.nearest_pr)(metric=metric)
             assert again.correction.status == "unchanged", "second correction differs"
+
+
+def _judge_function(case):
+    report = phsys.check_bounded_real(case.model)
+    assert report.stable, "a stable function is called unstable"
+    peak = case.peak
+    if peak is None:
+        omega = [*truth.sweep_grid(phsys.StateSpaceBR(case.model))[::9], min(report.peak_omega, 1e30)]
+        gains = truth.exact_gain(case.model, omega)
+        peak = gains[-1]
+        assert peak >= gains.max() * (1 - 1e-7), "peak is too low"
+    assert abs(report.peak_gain / peak - 1) <= 1e-7, "wrong peak"
+    assert report.passive == (peak < 1), "wrong verdict"
+
+
+def _obvious(model, sense, metric):
+    """Yield passive models by the corrections that anyone would try: move the poles, shrink, shift D."""
+    A, B, C, D = truth.matrices(model)
+    eye, starts = np.eye(len(A)), [A]
+    if len(A) and "A" not in metric.fixed:
+        T, U = scipy.linalg.schur(A)
+        real, gap = np.diag(T), 1e-6 * (np.linalg.norm(A) or min(np.linalg.norm(B), 1) or 1)
+        starts += [A + U * (np.minimum(moved, -gap) - real) @ U.T for moved in (real, -abs(real))]
+        starts += [A - (max(real.max(), 0) + shift) * eye for shift in (gap, 1e3 * gap, 1e5 * gap)]
+    for k, start in enumerate(starts):
+        moved = ct.ss(start, B, C, D)
+        if not truth.is_stable(moved) or any(np.array_equal(start, other) for other in starts[:k]):
+            continue
+        if np.any(moved.poles().real > -1e-12 * np.linalg.norm(start)):
+            continue  # stable by the luck of rounding
+        excess = _excess(moved, sense, 1.0)
+        if excess <= 0:
+            yield moved
+        elif "D" not in metric.fixed and sense == "pr":
+            yield moved + excess * np.eye(len(D))
+        elif "D" not in metric.fixed:
+            yield ct.ss(start, B, C / (1 + excess), D / (1 + excess))
+            if "B" not in metric.fixed:
+                yield ct.ss(start, B / (1 + excess), C, D / (1 + excess))
+        elif sense == "br" and not D.any():
+            yield ct.ss(start, B, C / (1 + excess), D)
+
+
+def _judge_distance(model, fixed, metric, sense):
+    """No obvious correction is nearer, but for the margins that keep a result well determined."""
+    if isinstance(metric, phsys.Frobenius):
+        error = partial(truth.relative_change, model)
+    else:
+        omega = getattr(metric, "omega", None)
+        error = (
+            partial(truth.h2_change, model)
+            if omega is None
+            else partial(truth.rms_change, model, omega=omega)
+        )
+    if any(M.any() for M in truth.matrices(model)):
+        rival = min(map(error, _obvious(model, sense, metric)), default=np.inf)
+        assert not error(fixed) > 1.01 * rival + MARGINS, f"{type(metric).__name__} is needlessly far"
 
 
 def _judge_report(model, sense, report, size):
@@ -262,11 +400,11 @@ def _judge_report(model, sense, report, size):
     ), "wrong verdict"
 
 
-def _judge_response(model, form):
+def _judge_response(model, form, error):
     truth.assert_form(form, form, 1e-12)
     poles = abs(model.poles())
     omega = np.unique(np.r_[poles[poles > 1e-9 * poles.max(initial=0)], [] if poles.any() else 1.0]) * 1.0317
     G = truth.response(model, omega)
-    assert abs(truth.response(form, omega) - G).max() <= 1e-6 * (
+    assert abs(truth.response(form, omega) - G).max() <= error * (
         max(abs(G).max(), abs(model.D).max()) or 1
     ), "wrong form"

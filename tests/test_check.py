@@ -83,8 +83,12 @@ def test_ladder_peak_lies_above_its_feedthrough():
     assert report.peak_gain == pytest.approx(0.8350424, rel=1e-6)
 
 
-def test_report_prints_in_hertz():
-    assert "at 1 GHz" in phsys.check_bounded_real(generators.resonance(2e9 * np.pi, 0.1, 2)).summary(Hz=True)
+@pytest.mark.parametrize(
+    ("hertz", "text"), [(1e9 - 100, "1 GHz"), (1e9 + 100, "1 GHz"), (999.4e6, "999.4 MHz")]
+)
+def test_report_prints_in_hertz(hertz, text):
+    report = phsys.check_bounded_real(generators.resonance(2 * np.pi * hertz, 0.1, 2))
+    assert f"at {text}" in report.summary(Hz=True)
 
 
 def test_a_users_check_is_held_against_the_exact_test():

@@ -132,3 +132,35 @@ def test_help_loads_no_numerical_library():
     )
     assert (run.returncode, "--margin" in run.stdout, "numpy" in run.stderr) == (0, True, False)
     assert set(cli._SOLVERS) == set(CORRECTIONS)
+
+
+def test_the_wave_definition_can_be_given():
+    # An active load as traveling waves, which the file implies, and a passive one as power waves.
+    Path("m.s1p").write_text("# GHz S RI\n1 0 -0.9\n! Port Impedance 40 -30\n")
+    assert [main(["check", "m.s1p", *flags]) for flags in ([], ["--waves", "power"])] == [1, 0]
+
+
+@pytest.mark.parametrize(
+    ("model", "arguments", "advice"),
+    [
+        (ct.ss(-1, 1, 2, 0), "--keep-dc", "leave out --keep-dc, or give a smaller --margin"),
+        (ct.ss(1, 1, 2, 0), "--metric h2", "use --metric frobenius"),
+        (ct.ss(-1, 1, 1, 2), "--metric h2", "use --metric response or frobenius"),
+        (ct.ss(1, 1, 2, 0), "--solver peak-sqp", "use --solver lbfgs or auto"),
+        (ct.ss(-1, 1, -2, 0), "--solver eao-fgm --positive-real", "with --positive-real use --solver lbfgs"),
+        (ct.ss(-1e10, 1, 2e10, 0), "", "use --metric response or --metric h2"),
+    ],
+)
+def test_advice_is_given_in_flags(model, arguments, advice, capsys):
+    phsys.save(model, "m.npz")
+    main(["fix", "m.npz", "-o", "out.npz", *arguments.split()])
+    assert advice in capsys.readouterr().err
+
+
+def test_ctrl_c_inside_scs_stops_the_batch(monkeypatch):
+    import scs
+
+    phsys.save(phsys.examples.synthetic(60, 1, 0.5), "large.npz")
+    monkeypatch.setattr(scs, "solve", lambda *_, **__: {"info": {"status_val": -5}})
+    assert main(["fix", "large.npz", "passive.mat", "-o", "out", "--solver", "eao-ipm"]) == 130
+    assert not list(Path("out").iterdir())

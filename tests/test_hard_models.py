@@ -91,7 +91,9 @@ def test_an_integrator_is_active_below_its_crossover():
 
 
 def test_a_state_that_no_input_reaches_gets_no_huge_coefficient():
-    fixed = phsys.nearest_br(kinds.draw(1644).model, metric=phsys.Response(np.linspace(0, 9, 50)))
+    fixed = phsys.nearest_br(
+        kinds.draw(1644, kinds.not_minimal, "br").model, metric=phsys.Response(np.linspace(0, 9, 50))
+    )
     assert truth.peak_gain(fixed) <= 1
     assert abs(fixed.C).max() < 1e6
 
@@ -121,6 +123,34 @@ def test_discrete_verdicts(numerator, denominator, bounded, positive):
     assert (phsys.is_bounded_real(model), phsys.is_positive_real(model)) == (bounded, positive)
 
 
+@pytest.mark.parametrize("solver", [None, "sdp"])
+@pytest.mark.parametrize("ends", [[1], [-1], [1, -1]])
+def test_poles_at_the_ends_of_the_unit_circle(ends, solver):
+    z = ct.tf([1, 0], [1], 0.01)
+    lossless = sum(200 * (z + end) / (z - end) for end in ends)
+    lossy = z / (z - 0.5)  # its least resistance is 2/3, at the Nyquist frequency
+    for shift in (0, -1):
+        report = phsys.check_positive_real(lossless + lossy + shift, solver)
+        assert (report.passive, report.stable) == (shift == 0, False)
+        assert (report.least_resistance, report.peak_omega) == pytest.approx((2 / 3 + shift, 100 * np.pi))
+    assert phsys.check_positive_real(lossy - 1e-10 * lossless, solver).least_resistance == -np.inf
+    report = phsys.check_bounded_real(lossless, solver)
+    assert (report.peak_gain, report.peak_omega / (100 * np.pi)) in [
+        (np.inf, pytest.approx((1 - end) / 2)) for end in ends
+    ]
+
+
+def test_bands_beside_poles_at_both_ends_of_the_circle():
+    bands = phsys.check_bounded_real(ct.tf([1], [1, 0, -1], 1)).bands  # the gain is 1 / (2 sin omega)
+    assert bands == pytest.approx(np.pi * np.array([[0, 1], [5, 6]]) / 6)
+
+
+def test_a_discrete_pole_near_the_nyquist_frequency_hides_no_violation():
+    z = ct.tf([1, 0], [1], 1)
+    report = phsys.check_positive_real(200 * (z - 1) / (z + 1 - 1e-7) - 1e-4)
+    assert (report.passive, report.least_resistance) == (False, pytest.approx(-1e-4, rel=1e-6))
+
+
 @pytest.mark.parametrize("action", ["nearest_br", "nearest_pr", "to_sph", "to_ph"])
 def test_corrections_and_forms_need_continuous_time(action):
     with pytest.raises(phsys.ModelError, match="continuous-time"):
@@ -128,9 +158,29 @@ def test_corrections_and_forms_need_continuous_time(action):
 
 
 @pytest.mark.filterwarnings("ignore::phsys.PhsysWarning")
-@pytest.mark.parametrize(
-    "seed", [*range(80), 92, 1711, 1870, 3219, 3479, 3529, 4430, 4634, 6392, 10275, 12870, 22004]
-)
+@pytest.mark.parametrize("seed", range(4 * len(kinds.KINDS)))
 def test_a_sample_of_the_soak(seed):
-    """Two of each kind in each sense, and one seed for each kind of fault that the soak has shown."""
+    """Two of each kind in each sense."""
     kinds.judge(kinds.draw(seed))
+
+
+@pytest.mark.filterwarnings("ignore::phsys.PhsysWarning")
+@pytest.mark.parametrize(
+    ("seed", "kind", "sense"),
+    [
+        (92, "stiff", "br"),
+        (1711, "high_q", "pr"),
+        (1870, "nearly_cancelled", "pr"),
+        (3219, "on_the_axis", "br"),
+        (3479, "on_the_axis", "pr"),
+        (3529, "companion", "br"),
+        (4430, "nearly_cancelled", "pr"),
+        (4634, "lossless", "pr"),
+        (6392, "stiff", "pr"),
+        (10275, "unit_feedthrough", "pr"),
+        (12870, "nearly_cancelled", "pr"),
+        (22004, "not_minimal", "br"),
+    ],
+)
+def test_one_model_of_each_fault_that_the_soak_has_shown(seed, kind, sense):
+    kinds.judge(kinds.draw(seed, getattr(kinds, kind), sense))

@@ -206,3 +206,44 @@ def test_large_input_is_refused_before_it_is_made_dense(monkeypatch):
         phsys.examples.small_system()
     with phsys.state_limit(4):
         assert phsys.examples.small_system().nstates == 4
+
+
+@pytest.mark.parametrize("shape", [(1, 6000), (6000, 1)])
+def test_nested_lists_are_held_to_the_size_limit(shape):
+    with pytest.raises(phsys.ModelError, match="over the limit of 5000"):
+        phsys.StateSpaceBR([], [], [], np.zeros(shape).tolist())
+
+
+@pytest.mark.parametrize("connect", [ct.series, ct.parallel, ct.append])
+def test_a_single_model_in_a_connection_is_renamed_as_python_controls_own_are(model, connect):
+    plain = ct.ss(*truth.matrices(model), **LABELS)
+    for system in (plain, model):
+        whole = connect(system, name="whole", inputs=["p", "q"])
+        assert (whole.name, whole.input_labels, whole.output_labels) == ("whole", ["p", "q"], ["b1", "b2"])
+    with pytest.raises(ValueError, match="number of inputs"):
+        connect(model, name="other", inputs=["p"])
+    assert model.name == "whole"
+
+
+@pytest.mark.parametrize("default", [True, 0.1, None])
+def test_the_default_time_base_leaves_continuous_models_continuous(monkeypatch, tmp_path, default):
+    monkeypatch.setitem(ct.config.defaults, "control.default_dt", default)
+    np.savez(tmp_path / "m.npz", A=-1, B=1, C=1)
+    examples = phsys.examples
+    models = [
+        *(
+            examples.small_system(),
+            examples.rlc_ladder(4),
+            examples.synthetic(3, 2),
+            examples.mass_spring_damper(),
+        ),
+        *(
+            phsys.ScatteringPH(0, 1, 1, 1),
+            phsys.load(tmp_path / "m.npz"),
+            phsys.StateSpaceBR.from_descriptor(2, -1, 1, 1),
+        ),
+        phsys.rf.from_vector_fit(generators.vector_fit(1, 2, 0, 0.5)),
+        phsys.StateSpaceBR(scipy.signal.lti([1], [1, 1])),
+    ]
+    models += [models[0].nearest_br().to_sph(), models[1].cayley_to_scattering()]
+    assert [one.dt for one in models] == [0] * len(models)

@@ -28,7 +28,14 @@ class TestEverySolver:
         correction = fixed.correction
         assert 0.94 < truth.peak_gain(fixed) <= 0.95 * PASSIVE
         assert correction.report.peak_gain == pytest.approx(truth.peak_gain(fixed), rel=1e-8)
-        assert correction.distance == pytest.approx(metric.distance(before, truth.matrices(fixed)))
+        if solver == "cutting-plane":
+            assert correction.relative_error == pytest.approx(truth.rms_change(SMALL, fixed, metric.omega))
+            change = truth.response(fixed - SMALL, metric.omega)
+            assert correction.distance == pytest.approx(np.sqrt(np.mean(abs(change) ** 2)))
+        else:
+            assert correction.relative_error == pytest.approx(truth.relative_change(SMALL, fixed))
+            changes = [np.ravel(N - M) for M, N in zip(before, truth.matrices(fixed))]
+            assert correction.distance == pytest.approx(np.linalg.norm(np.concatenate(changes)))
         assert correction.response_change == pytest.approx(truth.peak_gain(fixed - SMALL), rel=1e-4)
         assert correction.matrix_changes["C"] == pytest.approx(
             truth.relative_change(SMALL, fixed, (0, 0, 1, 0))
@@ -130,6 +137,47 @@ def test_unstable_synthetic_system_ends_nearer_than_with_the_papers_algorithm():
 def test_an_unstable_model_gets_the_nearer_of_both_solvers():
     model = phsys.examples.synthetic(30, 5, noise=0.1, seed=5)
     assert model.nearest_br().correction.distance <= 1.01 * model.nearest_br("lbfgs").correction.distance
+
+
+def test_the_default_is_no_worse_than_shrinking_even_without_time():
+    # Moving C alone is nearest, by about 1; sharing the change with B costs more.
+    fixed = phsys.nearest_br(ct.ss(-1, 1e6, 1.01, 0), metric=phsys.Frobenius(fixed="A"), time_limit=0)
+    assert fixed.correction.distance <= 1.01
+
+
+def test_the_default_is_no_worse_than_damping_even_without_time():
+    model = ct.ss([[-1e-3, 1], [-1, -1e-3]], [0, 0.1], [0, 0.1], 0)  # a damping of 5e-3 is passive
+    assert phsys.nearest_br(model, time_limit=0).correction.distance <= 1.01 * 4e-3 * 2**0.5
+
+
+def test_each_solver_is_credited_with_its_own_iterations():
+    correction = SMALL.nearest_br().correction
+    (first, few), (second, many) = correction.stages
+    assert (first, second, few + many) == ("PeakSQP", "LBFGS", correction.iterations)
+    assert few == SMALL.nearest_br("peak-sqp").correction.iterations
+    assert f"{correction.iterations} iterations" not in str(correction)
+
+
+@pytest.mark.parametrize(
+    ("metric", "scope"),
+    [
+        (phsys.H2(), "keeps A, B and D)"),
+        (phsys.Response(np.linspace(0, 5, 30), keep_dc=True), "keeps A, B, the DC value and reciprocity)"),
+        (phsys.Response(np.linspace(0, 5, 30), reciprocal=False), "keeps A and B)"),
+    ],
+)
+def test_a_lower_bound_says_which_models_it_holds_for(metric, scope):
+    model = ct.append(generators.resonance(1, 0.1, 1.2), generators.resonance(2, 0.1, 0.5))
+    assert scope in str(phsys.nearest_br(model, metric=metric).correction)
+
+
+@pytest.mark.filterwarnings("error")
+def test_scales_that_make_the_frobenius_distance_meaningless_get_a_warning():
+    fit = phsys.rf.from_vector_fit(generators.vector_fit(2, 6, 0, 1.02))
+    with pytest.warns(phsys.PhsysWarning, match=r"says little.*phsys\.Response"):
+        fit.nearest_br()
+    in_nanoseconds = ct.ss(fit.A / 1e9, fit.B, fit.C / 1e9, fit.D)
+    assert phsys.nearest_br(in_nanoseconds).correction.relative_error > 1e-6
 
 
 class Proposes(NearestSolver):

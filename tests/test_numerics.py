@@ -1,5 +1,7 @@
 """The building blocks, each against an independent computation."""
 
+import contextlib
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -63,8 +65,19 @@ def test_gradient_of_the_factors_matches_finite_differences(supply, outputs):
     assert np.allclose(factors.objective(x)[1], np.array(differences) / 2e-6, atol=1e-6)
 
 
-def test_thread_limit_is_restored():
-    before = threadpoolctl.threadpool_info()
-    with pytest.raises(KeyError), blas_threads_for(1), blas_threads_for(1):
-        raise KeyError
-    assert threadpoolctl.threadpool_info() == before
+def test_small_models_get_one_thread_until_the_last_user_leaves():
+    def threads():
+        pools = threadpoolctl.threadpool_info()
+        return {pool["filepath"]: pool["num_threads"] for pool in pools if pool["user_api"] == "blas"}
+
+    with threadpoolctl.threadpool_limits(2, "blas"):
+        before = threads()
+        with blas_threads_for(10_000):
+            assert threads() == before
+        with contextlib.suppress(KeyError), blas_threads_for(1):
+            with blas_threads_for(1):
+                assert set(threads().values()) == {1}
+            assert set(threads().values()) == {1}
+            raise KeyError
+        assert threads() == before
+    assert 2 in before.values()

@@ -20,7 +20,7 @@ LAYERS = [
     {"models"},
     {"solvers"},
     {"metrics"},
-    {"results", "inputs", "files"},
+    {"results", "inputs", "files", "alerts"},
     {"errors"},
     {"numerics"},
 ]

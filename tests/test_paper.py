@@ -75,10 +75,29 @@ def test_checks_prove_passivity_with_a_form(solver):
     assert phsys.check_bounded_real(model, solver).residual < 1e-7
     assert phsys.is_bounded_real(generators.stable(4, 2, 0, 0.9, outputs=1), solver)
     assert phsys.is_bounded_real(ct.ss([], [], [], [[0.5]]), solver)
-    assert not phsys.is_bounded_real(ct.ss(1, 0.1, 0.1, 0), solver)
     truth.assert_form(phsys.to_sph(model, solver), model, 1e-9)
     impedance = phsys.cayley_from_scattering(model, "Z", 50)
     truth.assert_form(phsys.to_ph(impedance, solver), impedance, 1e-9)
+
+
+@pytest.mark.parametrize("solver", ["sdp", "eao"])
+@pytest.mark.parametrize("model", [ct.ss(1, 0.5, 0.5, 0), ct.ss(-1, 1, 2, 0.5)], ids=["unstable", "active"])
+def test_a_negative_verdict_comes_with_the_least_residual(solver, model):
+    """The verdict itself stands on the exact test, so it is the residual that shows the check's work."""
+    (A, B, C, D), Z, inverse = (
+        map(float, np.ravel(truth.matrices(model))),
+        cp.Variable((3, 3), PSD=True),
+        cp.Variable(),
+    )
+    errors = cp.hstack([A * inverse + Z[0, 0] / 2, B + Z[0, 1], C * inverse + Z[0, 2], D + Z[1, 2]])
+    least = cp.Problem(cp.Minimize(cp.norm(errors)), [inverse >= 1e-6, Z[1, 1] == 1, Z[2, 2] == 1]).solve(
+        "CLARABEL"
+    )
+    report = phsys.check_bounded_real(model, solver)
+    assert (report.passive, report.residual) == (
+        False,
+        pytest.approx(least / np.linalg.norm([A, B, C, D]), rel=0.02),
+    )
 
 
 def test_not_converged_is_no_verdict():
@@ -122,11 +141,39 @@ def test_a_given_form_is_refined():
 
 
 def test_each_interior_point_subproblem_is_compiled_once(monkeypatch):
-    programs, solve = [], cp.Problem.solve
-    monkeypatch.setattr(cp.Problem, "solve", lambda self, **kw: programs.append(self) or solve(self, **kw))
+    programs, compiled = [], cp.Problem.get_problem_data
+    monkeypatch.setattr(
+        cp.Problem, "get_problem_data", lambda p, *a, **k: programs.append(p) or compiled(p, *a, **k)
+    )
     SMALL.nearest_br(EAO("ipm", max_iterations=4))
     assert (len(programs), len(set(map(id, programs)))) == (8, 2)
     assert all(program.is_dpp() for program in programs)
+
+
+def test_interior_point_subproblems_are_sparse_and_get_the_time_that_is_left(monkeypatch):
+    """No time limit interrupts the back end's factorisation, so that must stay small."""
+    import scs
+
+    calls, solve = [], scs.solve
+
+    def spy(data, cones, **settings):
+        calls.append((data["A"].nnz, settings["time_limit_secs"]))
+        return solve(data, cones, **{**settings, "max_iters": 25})
+
+    monkeypatch.setattr(scs, "solve", spy)
+    phsys.examples.synthetic(60, 2, 0.5).nearest_br(EAO("ipm", max_iterations=2), time_limit=500)
+    assert len(calls) == 4
+    assert all(entries < 10 * 60**2 and seconds < 500 for entries, seconds in calls)
+
+
+def test_an_sdp_start_that_cannot_finish_in_time_is_not_begun(monkeypatch):
+    monkeypatch.setattr(cp.Problem, "get_problem_data", lambda *_, **__: pytest.fail("the SDP was built"))
+    assert (
+        phsys.examples.synthetic(100, 2, 0.5)
+        .nearest_br(EAO(init="sdp"), time_limit=0.1)
+        .correction.relative_error
+        < 1
+    )
 
 
 def test_a_large_sdp_is_refused_before_it_is_built():

@@ -107,6 +107,24 @@ def test_lossless_poles_move_just_off_the_axis():
     assert fixed.correction.relative_error < 1e-6
 
 
+@pytest.mark.parametrize(
+    "model",
+    [1 / s, 2 + 3 / s, 1 / (1e-12 * s), 1 / (5e4 * s), ct.ss(0, [[1, 1]], [[1], [1]], 0)],
+    ids=["integrator", "PI", "picofarad", "mass", "rank one"],
+)
+def test_an_integrator_moves_just_off_the_axis(model):
+    fixed = phsys.nearest_pr(model)
+    assert truth.least_resistance(fixed) >= -1e-12
+    assert truth.relative_change(phsys.StateSpaceBR(model), fixed) < 5e-6
+
+
+@pytest.mark.parametrize(("pole", "through"), [(0.1, 1), (2, 0), (0, -0.1), (0.5, -1e-5)])
+def test_a_real_pole_goes_to_the_origin_and_d_to_zero(pole, through):
+    fixed = phsys.nearest_pr(ct.ss(pole, 3, 3, through))
+    assert truth.least_resistance(fixed) >= 0
+    assert fixed.correction.distance == pytest.approx(np.hypot(pole, min(through, 0)), rel=1e-3)
+
+
 def test_unequal_ports_and_the_papers_solver_are_refused():
     with pytest.raises(phsys.ModelError, match="square"):
         phsys.is_positive_real(generators.stable(2, 2, 0, outputs=1))

@@ -129,3 +129,22 @@ def test_subcircuit_has_the_models_response_in_ngspice(tmp_path):
     assert np.allclose(
         S, truth.response(rf.from_vector_fit(passive), 2 * np.pi * table[:, 0]), rtol=0, atol=1e-8
     )
+
+
+@pytest.mark.parametrize("route", ["file", "se2gmm"])
+def test_mixed_mode_data_give_a_model_of_the_pins(tmp_path, route):
+    pins = generators.vector_fit(3, 4, 0, 0.9, points=30).network
+    if route == "file":
+        M = np.array([[1, 0, 1], [0, 2**0.5, 0], [-1, 0, 1]]) / 2**0.5
+        rows = np.column_stack([pins.f, (M @ pins.s @ M.T).reshape(30, 9).view(float)])
+        head = (
+            "[Version] 2.0\n# Hz S RI\n[Number of Ports] 3\n[Mixed-Mode Order] C3,1 S2 D3,1\n[Network Data]"
+        )
+        np.savetxt(given := tmp_path / "m.ts", rows, header=head, comments="")
+    else:
+        given = pins.copy()
+        given.se2gmm(1)
+    with pytest.warns(phsys.PhsysWarning, match="converted to the physical pins"):
+        model = rf.fit(given, order=4)
+    assert np.allclose(truth.response(model, 2 * np.pi * pins.f), pins.s, atol=1e-6)
+    assert np.allclose(model.vector_fit.network.z0, 50)

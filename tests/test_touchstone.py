@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+import skrf
 
 import phsys
 from phsys.rf import read_touchstone
@@ -48,6 +49,19 @@ SAME = {
     ).encode(),
     "z.s2p": ("# GHz Z RI R 50\n" + rows(Z)).encode(),
     "y.s2p": ("# GHz Y RI R 50\n" + rows(np.linalg.inv(Z))).encode(),
+    "noise_at_the_top.s2p": (CLEAN + "3 2.5 0.3 40 0.4\n").encode(),
+    "descending.s2p": ("# GHz S RI R 50\n" + "\n".join(rows().splitlines()[::-1])).encode(),
+    "decimal_commas.s2p": CLEAN.replace(".", ",").replace("R 50", "R 50,0").encode(),
+    "spreadsheet.s2p": ("# GHz S RI R 50;;\n;;;\n" + rows().replace(" ", ";").replace(".", ",")).encode(),
+    "commas.s2p": ("# GHz S RI R 50\n" + rows().replace(" ", ",")).encode(),
+    "thousands.s2p": ("# kHz S RI\n" + rows(unit=1e3).replace("000000.0 ", ",000,000 ")).encode(),
+    "fortran.s2p": ("# GHz S RI R=50Ohm\n" + rows().replace(" ", "D+00 ")).encode(),
+    "title.s2p": ("Filter, unit 7\n! Port impedance: 50 ohm\n! Gamma plot\n" + CLEAN).encode(),
+    "mailed.s2p.txt": CLEAN.encode(),
+    "first.snp": CLEAN.encode(),
+    "second.snp": second("S", rows()).encode(),
+    "information.ts": second("S", rows(), "[Begin Information]\n[Vendor] 7\n1 2\n[End Information]").encode(),
+    "reference.ts": second("S", rows(), "[Reference]\n50 ! in\n50").replace("R 50", "R 75").encode(),
     "second.ts": second("S", rows()).encode(),
     "second_y.s2p": second("Y", rows(np.linalg.inv(50 * Z))).encode(),
     "second_z.ts": second("Z", rows(50 * Z, order=range(4)), "[Two-Port Data Order] 12_21").encode(),
@@ -71,15 +85,24 @@ def test_triangle_of_a_two_port(tmp_path):
 
 
 BAD = {
-    "cut.s2p": (CLEAN[:-60], "truncated"),
+    "cut.s2p": (CLEAN[:-60], "truncated.*export it again"),
     "cut.ts": (second("S", rows().split("\n", 1)[1]), "announces 4 frequencies and has 3"),
-    "empty.s2p": ("", "no option line"),
+    "cut_reference.ts": (second("S", "", "[Reference] 50").split("[Number of F")[0], "no data"),
+    "empty.s2p": ("", "is empty"),
+    "headless.s2p": (rows(), "no option line"),
     "bare.s2p": ("# GHz S RI R 50\n", "no data|empty"),
-    "comma.s2p": (CLEAN.replace(".", ","), "line 3 has '0,0'"),
+    "word.s2p": (CLEAN + "end of data\n", "line 7 has 'end' where a number belongs"),
+    "gap.s2p": (CLEAN.replace("\n1.0 ", "\n"), "record that begins in line 4"),
+    "ambiguous.s1p": ("# Hz S RI\n1,000 0 1\n2,000 1 0\n", "thousands separators or decimal commas"),
+    "keyword.ts": (second("S", rows(), "[Colour] red"), "line 4 .* no keyword"),
+    "modes.ts": (second("S", rows(), "[Mixed-Mode Order] D1,2 S2"), "both modes"),
     "nan.s1p": ("# GHz S RI R 50\n1 nan 0\n", "NaN"),
     "unit.s2p": (CLEAN.replace("GHz", "furlongs"), "option line"),
-    "backward.s2p": ("# GHz S RI R 50\n" + "\n".join(rows().splitlines()[::-1]), "do not increase"),
-    "one_port.s2p": ("# GHz S RI R 50\n" + "".join(f"{k} 0.1 0.2\n" for k in range(6)), "number of ports"),
+    "sweeps.s2p": (CLEAN + rows(S / 2), "several sweeps"),
+    "one_port.s2p": (
+        "# GHz S RI R 50\n" + "".join(f"{k} 0.1 0.2\n" for k in range(6)),
+        "rename the file to .s1p",
+    ),
     "text.txt": (CLEAN, "must end in"),
 }
 
@@ -90,6 +113,48 @@ def test_bad_files_get_one_line(tmp_path, name):
     with pytest.raises(phsys.ModelError, match=BAD[name][1]) as caught:
         read_touchstone(tmp_path / name)
     assert "\n" not in str(caught.value)
+    assert ("again" in str(caught.value)) == name.startswith(("cut", "bare"))
+
+
+def test_rows_out_of_order_are_sorted_with_a_warning(tmp_path):
+    (tmp_path / "m.s2p").write_text("# GHz S RI\n" + "".join(np.array(rows().splitlines(True))[[2, 0, 3, 1]]))
+    with pytest.warns(phsys.PhsysWarning, match="out of order"):
+        assert np.allclose(read_touchstone(tmp_path / "m.s2p").s, S)
+
+
+@pytest.mark.parametrize("name", ["ring slot.s2p", "ring slot measured.s1p", "tee.s3p", "ntwk1.s2p"])
+def test_files_of_scikit_rf_read_as_they_do_there(name):
+    theirs, ours = skrf.Network(), read_touchstone(f"{skrf.data.pwd}/{name}")
+    theirs.read_touchstone(f"{skrf.data.pwd}/{name}")
+    assert (ours == theirs, ours.comments, ours.port_names) == (True, theirs.comments, theirs.port_names)
+
+
+def test_noise_data_are_kept(tmp_path):
+    (tmp_path / "m.s2p").write_text(CLEAN + "".join(f"{k} 2.5 0.3 40 0.4\n" for k in range(4)))
+    network = read_touchstone(tmp_path / "m.s2p")
+    assert (network.nfmin_db, network.rn) == (pytest.approx([2.5] * 4), pytest.approx([20] * 4))
+
+
+#: The reflection of the impedance Z against z0.
+REFLECTIONS = {
+    "power": lambda Z, z0: (Z - z0.conjugate()) / (Z + z0),
+    "traveling": lambda Z, z0: (Z - z0) / (Z + z0),
+}
+
+
+@pytest.mark.parametrize(
+    ("waves", "comment", "override"),
+    [
+        ("power", "! S-parameter uses the power definition", None),
+        ("traveling", "! exported by a field solver", None),
+        ("power", "! exported by a field solver", "power"),
+    ],
+)
+def test_the_wave_definition_gives_the_right_impedance(tmp_path, waves, comment, override):
+    reflection = REFLECTIONS[waves](2 + 60j, 40 - 15j)
+    record = f"{reflection.real} {reflection.imag}\n! Port Impedance40 -15\n"
+    (tmp_path / "m.s1p").write_text(f"{comment}\n# GHz S RI\n1 {record}2 {record}")
+    assert read_touchstone(tmp_path / "m.s1p", override).z.ravel() == pytest.approx([2 + 60j] * 2)
 
 
 def test_a_pickle_is_not_run(tmp_path):

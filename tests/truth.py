@@ -1,5 +1,7 @@
 """Judges that share no method with phsys: a dense sweep by direct solves, and the KYP inequality."""
 
+from fractions import Fraction
+
 import numpy as np
 import scipy.linalg
 from scipy.optimize import minimize_scalar
@@ -83,6 +85,52 @@ def relative_change(model, other, weights=(1, 1, 1, 1)):
     triples = list(zip(weights, matrices(model), matrices(other)))
     change = sum(w * np.sum((M - N) ** 2) for w, M, N in triples)
     return np.sqrt(change / sum(w * np.sum(M**2) for w, M, _ in triples))
+
+
+def rms_change(model, other, omega):
+    """The RMS of the change in response, relative to that of the model."""
+    G = response(model, omega)
+    return np.linalg.norm(response(other, omega) - G) / (np.linalg.norm(G) or 1.0)
+
+
+def h2_change(model, other):
+    """The relative H2 norm of a change in C."""
+    A, B, C, _ = matrices(model)
+    scale = scipy.linalg.matrix_balance(A, permute=False, separate=True)[1][0]
+    A, B, rate = A * scale / scale[:, None], B / scale[:, None], np.linalg.norm(np.diag(A)) or 1.0
+    gramian = scipy.linalg.solve_continuous_lyapunov(A / rate, -B @ B.T)
+    change, size = (abs(np.trace(M * scale @ gramian @ (M * scale).T)) for M in (other.C - C, C))
+    return np.sqrt(change / (size or 1.0))
+
+
+def exact_gain(function, omega):
+    """The gain of a transfer function's very coefficients, in rational arithmetic."""
+
+    def squared(coefficients, x, y):
+        a = b = Fraction(0)
+        for c in coefficients:
+            a, b = a * x - b * y + Fraction(float(c)), a * y + b * x
+        return a * a + b * b
+
+    gains = []
+    for w in omega:
+        t = Fraction(np.tan(w * function.dt / 2) if function.dt else w)
+        x, y = ((1 - t * t) / (1 + t * t), 2 * t / (1 + t * t)) if function.dt else (0, t)
+        gains.append(float(squared(function.num[0][0], x, y) / squared(function.den[0][0], x, y)) ** 0.5)
+    return np.array(gains)
+
+
+def is_stable_polynomial(coefficients, discrete):
+    """The tests of Schur and Cohn, and of Routh, in rational arithmetic."""
+    p = [Fraction(float(c)) for c in coefficients]
+    while len(p) > 1:
+        if abs(p[-1]) >= abs(p[0]) if discrete else p[0] * p[1] <= 0:
+            return False
+        if discrete:
+            p = [a - p[-1] / p[0] * b for a, b in zip(p[:-1], p[::-1])]
+        else:
+            p = [a - (k % 2) * p[0] / p[1] * b for k, (a, b) in enumerate(zip(p[1:], [*p[2:], 0]))]
+    return True
 
 
 def assert_form(form, model, error):

@@ -64,6 +64,12 @@ def _parser() -> argparse.ArgumentParser:
         impedance = "model files hold Y or Z, and are to be positive real"
         command.add_argument("--positive-real", action="store_true", help=impedance)
         command.add_argument(
+            "--waves",
+            type=str.lower,
+            choices=("power", "pseudo", "traveling"),
+            help="of Touchstone data with a complex reference (default: as the file declares)",
+        )
+        command.add_argument(
             "--jobs", type=int, default=1, metavar="N", help="files at a time; -1 for all cores"
         )
     return parser

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import json
 import sys
-import warnings
 from argparse import Namespace
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 
-from .. import inputs
-from ..errors import ModelError, PhsysError, PhsysWarning
+from .. import alerts, inputs
+from ..errors import ModelError, PhsysError
 from ..files import one_line
-from ..rf.touchstone import is_touchstone
+from ..rf.touchstone import is_touchstone, stem_of
 from .commands import OUTPUT_SUFFIXES, Job, Outcome, check, fix
+from .flags import with_flags
 
 
 def run(options: Namespace) -> int:
@@ -49,19 +49,19 @@ def _outcomes(jobs: list[Job], options: Namespace) -> Iterable[Outcome]:
 
 
 def _attempt(job: Job, options: Namespace) -> Outcome:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", PhsysWarning)
+    with alerts.collecting() as warnings, alerts.muted():
         try:
             if job.refusal:
                 raise ModelError(job.refusal)
             outcome = (check if options.command == "check" else fix)(job, options)
         except Exception as error:  # one file's failure, whatever it is, must not stop the others
             reason = error.strerror if isinstance(error, OSError) and error.strerror else one_line(error)
-            reason = (
-                reason if isinstance(error, PhsysError | OSError) else f"{type(error).__name__}: {reason}"
-            )
+            if isinstance(error, PhsysError):
+                reason = with_flags(reason)
+            elif not isinstance(error, OSError):
+                reason = f"{type(error).__name__}: {reason}"
             outcome = Outcome(2, reason, {"error": reason})
-    return outcome._replace(warnings=[str(one.message) for one in caught if one.category is PhsysWarning])
+    return outcome._replace(warnings=[with_flags(message) for message in warnings])
 
 
 def _plan(options: Namespace) -> list[Job]:
@@ -100,7 +100,7 @@ def _targets(given: str, flag: str, sources: list[Path], suffixes: list[str]) ->
     if not path.is_dir() and (path.exists() or path.suffix.lower() in (*OUTPUT_SUFFIXES, ".png")):
         raise ModelError(f"for several files {flag} must be a folder, not {given!r}")
     path.mkdir(parents=True, exist_ok=True)
-    return [path / f"{source.stem}{suffix}" for source, suffix in zip(sources, suffixes)]
+    return [path / f"{stem_of(source)}{suffix}" for source, suffix in zip(sources, suffixes)]
 
 
 def _identity(path: Path) -> object:

@@ -19,8 +19,9 @@ from ..models import Model, PHSystem
 from ..plot import correction_plot
 from ..results import Report, as_text, frequency_text
 from ..rf.fitting import fit_error, network_of
+from ..rf.mixed_mode import to_pins
 from ..rf.network import sampled_report
-from ..rf.touchstone import is_touchstone
+from ..rf.touchstone import is_touchstone, stem_of
 
 SPICE_SUFFIXES = (".sp", ".cir", ".spice", ".spi", ".ckt", ".sub", ".subckt", ".lib", ".inc", ".net")
 OUTPUT_SUFFIXES = (*io.SUFFIXES, *SPICE_SUFFIXES)
@@ -51,7 +52,7 @@ def check(job: Job, options: Namespace) -> Outcome:
     """Report on a model at every frequency, or on data at their samples."""
     sampled = _is_sampled(job.source)
     if sampled:
-        network = network_of(job.source)
+        network = network_of(rf.read_touchstone(job.source, options.waves))
         report: Report = sampled_report(2 * np.pi * network.f, network.s, options.tol)
     else:
         model = io.load(job.source)
@@ -82,8 +83,9 @@ def fix(job: Job, options: Namespace) -> Outcome:
     settings["progress"] = "auto" if options.jobs == 1 else False
     metric: Metric | None = {"frobenius": Frobenius(), "h2": H2()}.get(kind)
 
-    network = network_of(job.source) if sampled else None
+    network = network_of(rf.read_touchstone(job.source, options.waves)) if sampled else None
     if network is not None:
+        to_pins(network)
         fixed = rf.fit(network, options.order, keep_dc=options.keep_dc, metric=metric, **settings)
     else:
         model = io.load(job.source)
@@ -96,7 +98,7 @@ def fix(job: Job, options: Namespace) -> Outcome:
             figure = correction_plot(fixed, ax=Figure((10.0, 6.2)), Hz=sampled, data=network).figure
             figure.savefig(pending.enter_context(replacing(job.plot)), dpi=120)
         if spice:
-            rf.write_spice(fixed, job.output, name=job.source.stem)
+            rf.write_spice(fixed, job.output, name=stem_of(job.source))
         else:
             io.save(_to_store(fixed), job.output)
     return Outcome(0, text, {})

@@ -17,7 +17,7 @@ LABELS_SHOWN = 6
 
 
 class FrozenStateSpace(control.StateSpace):
-    """A state-space model whose matrices, labels and sampling time never change."""
+    """A state-space model whose matrices and sampling time never change."""
 
     #: What `nearest_br` or `nearest_pr` did to produce this model; None on other models.
     correction: Correction | None = None
@@ -55,6 +55,17 @@ class FrozenStateSpace(control.StateSpace):
                 "for instance StateSpaceBR(model, name=..., inputs=...), or use control.ss(model)"
             )
         super().__setattr__(name, value)
+
+    def update_names(self, **kwargs: Any) -> None:
+        """Rename the model or its signals in place, as `control.InputOutputSystem.update_names` does.
+
+        `control.series`, `control.parallel` and `control.append` call it on a single model.
+        """
+        renamed = control.InputOutputSystem(**labels_of(self))
+        renamed.nstates = self.nstates
+        renamed.update_names(**kwargs)  # on a stand-in, so that an error leaves the model as it was
+        for name in ("name", "input_index", "output_index", "state_index"):
+            object.__setattr__(self, name, getattr(renamed, name))
 
     def __delattr__(self, name: str) -> None:
         raise AttributeError(f"{type(self).__name__} is immutable, so {name} cannot be deleted")

@@ -53,7 +53,7 @@ class PortHamiltonian(Model):
         factors = self._checked(Factors(J, R, Q, F, P, D))
         self.J, self.R, self.Q, self.F, self.P = map(read_only, factors[:5])
         self._storage = self.Q
-        self._freeze(inputs.system(*factors.system()), kwargs)
+        self._freeze(inputs.system(*factors.system()), {"dt": 0, **kwargs})
 
     def _checked(self, factors: Factors) -> Factors:
         """Return the factors with their symmetries made exact, or say which breaks the structure."""

@@ -11,8 +11,9 @@ import numpy as np
 from .. import inputs
 from ..errors import ModelError
 from ..metrics import Frobenius, Metric
-from ..numerics.cayley import cayley, from_discrete, scale_ports
+from ..numerics.cayley import cayley, scale_ports
 from ..numerics.factors import Factors
+from ..numerics.frequency_axis import axis_of
 from ..numerics.supply import Supply
 from ..numerics.system import Array, System
 from ..results import Correction, Report
@@ -23,11 +24,6 @@ from ..solvers.monitor import Monitor, Progress
 from ..solvers.names import check_solver, nearest_solver
 from .frozen import FrozenStateSpace
 
-#: A discrete pole at -1 has no continuous image; all poles are then drawn inward by this much.
-CONTRACTION = 1e-7
-#: A discrete pole within this distance of the unit circle is on it, up to rounding.
-ON_CIRCLE = 1e-12
-
 
 def verdict(model: FrozenStateSpace, supply: Supply, solver: CheckSolver | str | None, tol: float) -> bool:
     """Return whether a model is passive."""
@@ -37,27 +33,11 @@ def verdict(model: FrozenStateSpace, supply: Supply, solver: CheckSolver | str |
 
 
 def report(model: FrozenStateSpace, supply: Supply, solver: CheckSolver | str | None, tol: float) -> Report:
-    """Return the report on a model, by way of the bilinear map if it is discrete."""
+    """Return the report on a model."""
     system, solver, tol = ports(model, supply), check_solver(solver), inputs.number(tol, "tol")
     if not model.dt:
         return checking.check(system, supply, solver, tol)
-    image, contracted = continuous_image(system)
-    found = checking.check(image, supply, solver, tol)
-    per_sample = 2 / float(model.dt)
-    omega = per_sample * float(np.arctan(found.peak_omega))
-    found = replace(found, peak_omega=omega, bands=per_sample * np.arctan(found.bands))
-    if contracted:
-        inside = abs(np.linalg.eigvals(system.A)).max() <= 1 + ON_CIRCLE
-        found = replace(found, stable=False, passive=bool(found.passive and inside and supply.scale_free))
-    return found
-
-
-def continuous_image(system: System) -> tuple[System, bool]:
-    """Return the bilinear image of a discrete system, and whether a pole at -1 had to be drawn inward."""
-    at_nyquist = bool(abs(np.linalg.eigvals(system.A) + 1).min(initial=1) <= ON_CIRCLE)
-    if at_nyquist:
-        system = system._replace(A=system.A * (1 - CONTRACTION), B=system.B * (1 - CONTRACTION))
-    return from_discrete(system), at_nyquist
+    return checking.check_discrete(system, axis_of(model.dt), supply, solver, tol)
 
 
 def form(

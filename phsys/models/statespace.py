@@ -23,7 +23,8 @@ class StateSpaceBR(Model):
     *args
         A system, or the matrices.
     **kwargs
-        ``name``, ``inputs``, ``outputs``, ``states`` and ``dt``, as for `control.ss`.
+        ``name``, ``inputs``, ``outputs``, ``states`` and ``dt``, as for `control.ss`. As there, matrices
+        without a ``dt`` get python-control's default time base.
 
     Examples
     --------
@@ -55,14 +56,15 @@ class StateSpaceBR(Model):
         E, A, B, C, D : array_like or sparse matrix
             The matrices. E must be invertible.
         **kwargs
-            ``name``, ``inputs``, ``outputs``, ``states`` and ``dt``, as for `control.ss`.
+            ``name``, ``inputs``, ``outputs``, ``states`` and ``dt``, as for `control.ss`; ``dt`` is 0
+            unless given.
 
         Returns
         -------
         StateSpaceBR
             With the matrices ``E^-1 A``, ``E^-1 B``, C and D.
         """
-        model = cls(*without_mass(E, A, B, C, D), **kwargs)
+        model = cls(*without_mass(E, A, B, C, D), **{"dt": 0, **kwargs})
         # In a circuit's or a structure's equations E is often the energy matrix itself.
         return model._remember(None, inputs.matrix(E, "E", model.nstates, model.nstates))
 

@@ -1,4 +1,4 @@
-"""Poles on the imaginary axis: splitting them off, and judging their residues."""
+"""Poles on the frequency axis: splitting them off, and judging their residues."""
 
 from __future__ import annotations
 
@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
+from .frequency_axis import FrequencyAxis
+from .modal import coupled_groups
 from .response import Resolvent, typical_size
 from .system import EPS, Array, System, adjoint, norm, normalize
 
@@ -22,7 +24,10 @@ class Part(NamedTuple):
 
 
 class Mode(NamedTuple):
-    """The states of one pole ``j omega`` on the axis, in complex coordinates ``z = left x``."""
+    """The states of one pole on the axis, in complex coordinates ``z = left x``.
+
+    On the unit circle B is divided by the pole, so that the same residues ``C B`` are lossless there.
+    """
 
     omega: float
     left: Array
@@ -66,7 +71,8 @@ def split(system: System, resolvent: Resolvent, chosen: Array) -> tuple[Part, Pa
         return bool(chosen[abs(resolvent.poles - complex(real, imag)).argmin()])
 
     # Balancing A alone would blow up the rounding around a pole at the origin; B and C pin the scale.
-    scale = normalize(system, resolvent.span[1], typical_size(system, resolvent)).scale
+    rate = 1.0 if resolvent.axis.dt else resolvent.span[1]
+    scale = normalize(system, rate, typical_size(system, resolvent)).scale
     T, U, k = scipy.linalg.schur(system.with_state_scale(scale).A, sort=is_chosen)
     coupling = np.zeros((k, len(T) - k))
     if coupling.size:
@@ -87,8 +93,10 @@ def separate_axis(system: System, resolvent: Resolvent, chosen: Array) -> tuple[
     poles, V = np.linalg.eig(A + shift * np.eye(len(A)))
     poles, V = poles - shift, V.astype(complex)
     blur = 4 * resolvent.blur[chosen].max() + 8 * EPS * shift
-    order = np.argsort(poles.imag)
-    clusters = np.split(order, np.flatnonzero(np.diff(poles.imag[order]) > blur) + 1)
+    places = poles - resolvent.axis.offset(poles) * [resolvent.axis.normal(pole) for pole in poles]
+    group = coupled_groups(abs(places[:, None] - places) <= blur)
+    clusters = [np.flatnonzero(group == label) for label in np.unique(group)]
+    clusters.sort(key=lambda cluster: poles[cluster[0]].imag)
     simple = []
     for cluster in clusters:
         defect = 0.0
@@ -102,6 +110,24 @@ def separate_axis(system: System, resolvent: Resolvent, chosen: Array) -> tuple[
     for cluster, is_simple in zip(clusters, simple):
         left, right = lefts[cluster], rights[:, cluster]
         noise = RESIDUE_ROUNDING * norm(abs(system.C) @ abs(right)) * norm(abs(left) @ abs(system.B))
-        omega = float(abs(poles[cluster].imag.mean()))
-        modes.append(Mode(omega * (omega > blur), left, left @ system.B, system.C @ right, is_simple, noise))
+        pole = complex(poles[cluster].mean())
+        B = left @ system.B / resolvent.axis.normal(pole)
+        modes.append(
+            Mode(_frequency(pole, blur, resolvent.axis), left, B, system.C @ right, is_simple, noise)
+        )
     return modes, rest
+
+
+def without_modes(system: System, modes: list[Mode], rest: Part, axis: FrequencyAxis) -> System:
+    """Return a system with the same ``G + G*`` on the axis, without some lossless modes.
+
+    On the unit circle, ``K p / (z - p) = K (z + p) / (2 (z - p)) - K / 2``, and only the first term is skew.
+    """
+    part = system.projected(*rest)
+    return part._replace(D=part.D - sum(mode.C @ mode.B for mode in modes).real / 2) if axis.dt else part
+
+
+def _frequency(pole: complex, blur: float, axis: FrequencyAxis) -> float:
+    if abs(pole.imag) > blur:
+        return float(abs(axis.image(np.array(pole)).imag))
+    return np.inf if axis.dt and pole.real < 0 else 0.0

@@ -5,6 +5,9 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg
 
+from .cayley import from_discrete
+from .frequency_axis import FrequencyAxis
+from .response import Resolvent
 from .supply import Supply
 from .system import Array, System, normalize
 
@@ -28,14 +31,19 @@ def hamiltonian(system: System, form: tuple[Array, Array, Array]) -> Array:
 
 
 def crossing_candidates(
-    system: System, supply: Supply, level: float, size: float, span: tuple[float, float], symmetric: bool
+    system: System, supply: Supply, level: float, size: float, resolvent: Resolvent, symmetric: bool
 ) -> Array:
     """Return frequencies among which, up to rounding, are all those where a value of G equals `level`.
 
     Every eigenvalue gives one, near the axis or not: no threshold on real parts is safe, and
-    evaluating G at a needless frequency costs little. `size` is a typical magnitude of G, `span`
-    the range of pole magnitudes, and `symmetric` says that G is known to equal its transpose.
+    evaluating G at a needless frequency costs little. `size` is a typical magnitude of G, and
+    `symmetric` says that G is known to equal its transpose.
     """
+    span = resolvent.span
+    if resolvent.axis.dt:
+        if abs(resolvent.poles + 1).min() < NEARLY_SINGULAR:  # the bilinear map inverts I + A
+            return _on_circle(system, supply, level, size, resolvent.axis)
+        system = from_discrete(system)
     scaled, frequency, gain, _ = normalize(system, span[1], max(size, abs(level)))
     slowest = span[0] / frequency
     form = supply.quadratic_form(scaled, level / gain)
@@ -54,6 +62,18 @@ def crossing_candidates(
     if slowest < 1 / STIFF_SPREAD:
         zeros = np.concatenate([zeros, _zeros_about(scaled, form, slowest)])
     return frequency * np.unique(abs(zeros[np.isfinite(zeros)].imag))
+
+
+def _on_circle(system: System, supply: Supply, level: float, size: float, axis: FrequencyAxis) -> Array:
+    """Return the candidates of a discrete system from its symplectic pencil, which inverts nothing."""
+    scaled, _, gain, _ = normalize(system, 1.0, max(size, abs(level)))
+    (A, B, _, _), (xx, xu, uu) = scaled, supply.quadratic_form(scaled, level / gain)
+    eye, zero = np.eye(len(A)), np.zeros_like(A)
+    pencil = np.block([[A, zero, B], [zero, eye, 0 * B], [xu.T, B.T, uu]])
+    mass = np.block([[eye, zero, 0 * B], [xx, A.T, xu], [0 * B.T, 0 * B.T, 0 * uu]])
+    with np.errstate(all="ignore"):
+        zeros = scipy.linalg.eigvals(pencil, mass, check_finite=False)
+    return np.unique(abs(axis.image(zeros[np.isfinite(zeros)]).imag))
 
 
 def _pencil(system: System, form: tuple[Array, Array, Array]) -> tuple[Array, Array]:

@@ -30,7 +30,7 @@ def frequency_grid(resolvent: Resolvent) -> Array:
     low, high = resolvent.span
     count = int(POINTS_PER_DECADE * (np.log10(high / low) + 2))
     broad = low / 10 * (100 * high / low) ** (np.arange(count + 1) / count)
-    poles = resolvent.poles[resolvent.poles.imag > 0]
+    poles = resolvent.axis.image(resolvent.poles[resolvent.poles.imag > 0])
     width = np.maximum(abs(poles.real), 1e-14 * poles.imag)[:, None]
     near = poles.imag[:, None] + width * AROUND_POLE
     # Snapping to a binary lattice finer than the pole's width merges the points of crowded poles.

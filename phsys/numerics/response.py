@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
+from .frequency_axis import IMAGINARY_AXIS, INFINITE, FrequencyAxis
 from .modal import coupled_groups, eigendecomposition
 from .system import EPS, Array, System, balancing_scale, norm
 
@@ -21,8 +22,6 @@ MODAL_CONDITION = 1e4
 INHERITED_ROUNDING = 500 * EPS
 #: Work arrays hold at most this many entries, which keeps memory at O(n^2).
 CHUNK = 2**21
-#: Stands for an infinite frequency: its reciprocal is lost in any sum, and does not underflow.
-INFINITE = 1e150
 #: Rows of the Schur form per matrix product in back substitution.
 PANEL = 48
 #: A response whose error at so many frequencies exceeds this, relatively, is refined so often.
@@ -35,13 +34,27 @@ class Resolvent:
     A is diagonalised where its eigenvectors are well conditioned, and triangularised otherwise.
     """
 
-    def __init__(self, A: Array) -> None:
-        self.A, self.scale = A, balancing_scale(A)
+    def __init__(self, A: Array, axis: FrequencyAxis = IMAGINARY_AXIS) -> None:
+        self.A, self.axis, self.scale = A, axis, balancing_scale(A)
         self.balanced = A * self.scale / self.scale[:, None]
         self.poles, self._left, self._right = eigendecomposition(self.balanced)
+        #: Each pole's distance from the axis, negative for a stable one.
+        self.offsets = axis.offset(self.poles)
         self._accurate: Any = None
         with np.errstate(all="ignore"):
             self.modal = bool(np.all(np.linalg.norm(self._left, axis=1) < MODAL_CONDITION))
+
+    def shifted(self, shift: float) -> Resolvent:
+        """Return the resolvent of ``A - shift I``, which has the same eigenvectors."""
+        other, eye = object.__new__(Resolvent), np.eye(len(self.A))
+        vars(other).update({name: vars(self)[name] for name in ("axis", "scale", "_left", "_right", "modal")})
+        other.A, other.balanced, other.poles = (
+            self.A - shift * eye,
+            self.balanced - shift * eye,
+            self.poles - shift,
+        )
+        other.offsets, other._accurate = self.axis.offset(other.poles), None
+        return other
 
     @cached_property
     def uncertainty(self) -> Array:
@@ -59,41 +72,48 @@ class Resolvent:
 
         An orthogonal change of states moves a pole by the rounding of all the states coupled to it.
         """
-        suspect = abs(self.poles.real) <= 10 * MODAL_CONDITION * EPS * norm(self.balanced)
+        suspect = abs(self.offsets) <= 10 * MODAL_CONDITION * EPS * norm(self.balanced)
         if not suspect.any():
             return suspect
         group = coupled_groups(self.A)
         sizes = np.sqrt(np.bincount(group, (self.balanced**2).sum(axis=1)))
         stray = INHERITED_ROUNDING * sizes[group[abs(self._right).argmax(axis=0)]]
-        return abs(self.poles.real) <= np.maximum(self.uncertainty, stray)
+        return abs(self.offsets) <= np.maximum(self.uncertainty, stray)
 
     @cached_property
     def on_axis(self) -> Array:
         """Which poles count as on the axis: a very slow stable one may be meant, and is spared."""
         near = self.near_axis
-        return near & (self.poles.real >= -self.uncertainty) if near.any() else near
+        return near & (self.offsets >= -self.uncertainty) if near.any() else near
 
     @property
     def blur(self) -> Array:
         """How far each pole near the axis may be from its true place."""
-        return np.maximum(self.uncertainty, abs(self.poles.real))
+        return np.maximum(self.uncertainty, abs(self.offsets))
 
     @property
     def stable(self) -> bool:
         """Whether every pole is left of the axis by more than rounding."""
-        return bool(np.all(self.poles.real < 0)) and not self.on_axis.any()
+        return bool(np.all(self.offsets < 0)) and not self.on_axis.any()
+
+    @property
+    def unstable(self) -> bool:
+        """Whether a pole is beyond the axis by more than rounding."""
+        return bool(np.any((self.offsets > 0) & ~self.on_axis))
 
     @property
     def sensitivity(self) -> float:
         """The largest share of its distance from the axis by which rounding may move a stable pole."""
-        return float((self.uncertainty / abs(self.poles.real)).max(initial=0))
+        return float((self.uncertainty / abs(self.offsets)).max(initial=0))
 
     @cached_property
     def span(self) -> tuple[float, float]:
-        """The smallest and largest magnitude of the poles that are not at the origin."""
-        sizes = abs(self.poles)
+        """The smallest and largest magnitude of the poles, in omega, other than 0 and infinity."""
+        sizes = abs(self.axis.image(self.poles))
         if self.on_axis.any():
             sizes = sizes[~(self.on_axis & (abs(self.poles.imag) <= self.blur))]
+        if self.axis.dt:  # sampling sets a scale of its own
+            sizes = np.append(sizes, 1.0)
         return (float(sizes.min()), float(sizes.max())) if len(sizes) else (1.0, 1.0)
 
     @cached_property
@@ -105,7 +125,7 @@ class Resolvent:
             T, right = scipy.linalg.rsf2csf(*scipy.linalg.schur(self.balanced), check_finite=False)
             left, diagonal = right.conj().T, np.diag(T)
         # A pole exactly on the axis gets a huge finite response, not a division by zero.
-        diagonal = np.where(diagonal.real == 0, diagonal - EPS**2 * self.span[0], diagonal)
+        diagonal = self.axis.off_axis(diagonal, self.span[0])
         return left / self.scale, right * self.scale[:, None], diagonal, T
 
     def eigenvectors(self, index: Array) -> tuple[Array, Array]:
@@ -139,8 +159,8 @@ class Resolvent:
             step = max(1, CHUNK // width)
             G = np.empty((len(omega), p, m), complex)
             for start in range(0, len(omega), step):
-                G[start : start + step] = strictly_proper(_laplace(omega[start : start + step]))
-            G[omega == np.inf] = 0
+                G[start : start + step] = strictly_proper(self.axis.point(omega[start : start + step]))
+            G[~self.axis.is_finite(omega)] = 0
             G += D
             return G
 
@@ -167,7 +187,7 @@ class Resolvent:
     def _probe(self, quick: Transfer, B: Array, C: Array, D: Array) -> bool:
         """Return whether refinement changes nothing, at the sharpest poles and across the range."""
         p, m = D.shape
-        upper = self.poles[self.poles.imag > 0]
+        upper = self.axis.image(self.poles[self.poles.imag > 0])
         sharpest = upper[np.argsort(abs(upper.real) / upper.imag)[:PROBES]]
         omega = np.concatenate(
             [sharpest.imag, np.geomspace(self.span[0] / np.e, self.span[1] * np.e, PROBES)]
@@ -186,7 +206,7 @@ class Resolvent:
         for _ in range(REFINEMENTS):
             residual = (
                 rows
-                - _laplace(omega)[:, None] * states
+                - self.axis.point(omega)[:, None] * states
                 + states.real @ self.A.T
                 + 1j * (states.imag @ self.A.T)
             )
@@ -196,19 +216,22 @@ class Resolvent:
     def solve(self, omega: Array, rows: Array) -> Array:
         """Return the rows ``(j omega[k] I - A)^-1 rows[k]``."""
         left, right, diagonal, T = self.form
-        return (right @ _substitute(T, diagonal, _laplace(omega), left @ rows.T * (omega < np.inf))).T
+        return (
+            right
+            @ _substitute(T, diagonal, self.axis.point(omega), left @ rows.T * self.axis.is_finite(omega))
+        ).T
 
     def solve_transposed(self, omega: Array, rows: Array) -> Array:
         """Return the rows ``rows[k] (j omega[k] I - A)^-1``."""
         left, right, diagonal, T = self.form
         flipped = None if T is None else np.ascontiguousarray(T.T[::-1, ::-1])
-        sides = (rows @ right).T[::-1] * (omega < np.inf)
-        return _substitute(flipped, diagonal[::-1], _laplace(omega), sides)[::-1].T @ left
+        sides = (rows @ right).T[::-1] * self.axis.is_finite(omega)
+        return _substitute(flipped, diagonal[::-1], self.axis.point(omega), sides)[::-1].T @ left
 
 
-def transfer(system: System) -> Transfer:
+def transfer(system: System, axis: FrequencyAxis = IMAGINARY_AXIS) -> Transfer:
     """Return the function that evaluates a system's frequency response."""
-    return Resolvent(system.A).careful_transfer(*system[1:])
+    return Resolvent(system.A, axis).careful_transfer(*system[1:])
 
 
 def typical_size(system: System, resolvent: Resolvent) -> float:
@@ -220,10 +243,6 @@ def typical_size(system: System, resolvent: Resolvent) -> float:
     # Where G is small by cancellation, the rounding of its terms is all that can be resolved.
     terms = (abs(resolvent.solve(omega, np.tile(B.sum(axis=1), (len(omega), 1)))) @ abs(C.T)).max(axis=1)
     return max(float(np.sort(sizes)[1]), 1e-4 * terms[terms > 10 * sizes].max(initial=0)) or 1.0
-
-
-def _laplace(omega: Array) -> Array:
-    return 1j * np.minimum(omega, INFINITE)
 
 
 def _residues(poles: Array, B: Array, C: Array) -> tuple[Array, Array]:

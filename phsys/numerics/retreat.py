@@ -10,7 +10,7 @@ import scipy.linalg
 from .response import Resolvent
 from .supply import Supply
 from .survey import Survey
-from .system import Array, System, lyapunov, norm, normalize, ratio
+from .system import Array, System, lyapunov, norm, normalize, ratio, weighted_norm
 
 #: Optimal poles may tend to the axis. They are kept this far left, relative to the size of A, where
 #: every eigenvalue solver sees a stable model and a response is still accurate.
@@ -23,12 +23,17 @@ MAX_CLEARANCES = 200
 BISECTIONS = 12
 
 
-def clear_of_axis(system: System) -> System:
-    """Shift poles that touch the axis to the left. Every storage matrix stays valid."""
+def pole_scale(system: System) -> float:
+    """Return what a clearance is relative to: the size of A, or if that is 0, of the rest, up to 1."""
+    return norm(system.A) or min(weighted_norm(system), 1.0) or 1.0
+
+
+def clear_of_axis(system: System, given: System) -> System:
+    """Shift poles that touch the axis to the left, in a correction of `given`. Its Q stays valid."""
     A = system.A
     if not len(A):
         return system
-    size = norm(A) or norm(system.B) * norm(system.C) or 1.0
+    size = max(norm(A), pole_scale(given))
     resolvent = Resolvent(A)
     reliable = resolvent.stable and resolvent.sensitivity <= MAX_SENSITIVITY
     clearance = min(resolvent.uncertainty.max() / MAX_SENSITIVITY, MAX_CLEARANCES * CLEARANCE * size)
@@ -79,7 +84,9 @@ def retreat(
         return System(*(M + t * step for M, step in zip(system, change)))
 
     def passes(exponent: float) -> bool:
-        return not Survey(path(10**exponent), supply, survey.level, survey.tol / 10).violated
+        return not Survey(
+            path(10**exponent), supply, survey.level, survey.tol / 10, largest_size=survey.largest_size
+        ).violated
 
     low, high = -14.0, 0.0
     if not passes(high):
@@ -113,14 +120,15 @@ def _most_passive(survey: Survey, fixed: str) -> System:
     return System(A, B, C, D if "D" in fixed else np.zeros_like(D))
 
 
-def mirror_unstable_poles(A: Array) -> Array:
-    """Return a stable matrix near A: its Schur form with the offending diagonal entries negated."""
+def move_unstable_poles(system: System, mirror: bool) -> Array:
+    """Return a stable A nearby: its Schur form with the offending diagonal entries mirrored or clipped."""
+    A = system.A
     T, U = scipy.linalg.schur(A)
-    real, size = np.diag(T), norm(A) or 1.0
+    real, size = np.diag(T), pole_scale(system)
     # Rounding scatters multiple poles on the axis, and those of a badly scaled matrix: go further.
     for reach in 10.0 ** np.arange(-6, 10):
         moved = np.flatnonzero(real > -reach * CLEARANCE * size)
-        change = -np.maximum(abs(real[moved]), max(reach, 1) * CLEARANCE * size) - real[moved]
+        change = -np.maximum(mirror * abs(real[moved]), max(reach, 1) * CLEARANCE * size) - real[moved]
         stable = A + U[:, moved] * change @ U[:, moved].T
         resolvent = Resolvent(stable)
         if resolvent.stable and (resolvent.sensitivity <= MAX_SENSITIVITY or reach > MAX_CLEARANCES):

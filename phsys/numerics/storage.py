@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -55,9 +54,7 @@ def balanced(survey: Survey) -> System:
     """Return the balanced realization of a stable system, without the states at rounding level."""
     units = normalize(survey.system, survey.resolvent.span[1], survey.size)
     A, B, C = (np.array(M) for M in units.system[:3])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", slycot.exceptions.SlycotResultWarning)
-        _, A, B, C, _ = slycot.ab09ad("C", "B", "N", len(A), B.shape[1], len(C), A, B, C, tol=0.0)
+    _, A, B, C, _ = slycot.ab09ad("C", "B", "N", len(A), B.shape[1], len(C), A, B, C, tol=0.0)
     return System(A, B, C, units.system.D).in_units(1 / units.frequency, 1 / units.gain)
 
 

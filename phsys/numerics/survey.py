@@ -8,10 +8,11 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize.elementwise import find_root
 
-from .axis import Mode, separate_axis
+from .axis import Mode, separate_axis, without_modes
 from .crossings import crossing_candidates
+from .frequency_axis import INFINITE
 from .peaks import climb, distinct, frequency_grid, intervals, local_maxima
-from .response import CHUNK, INFINITE, Resolvent, typical_size
+from .response import CHUNK, Resolvent, typical_size
 from .supply import Supply
 from .system import Array, System, is_symmetric
 
@@ -33,7 +34,8 @@ class Survey:
     Construction decomposes A. `violated` samples a grid and climbs its peaks: what it finds is
     real, but it may miss something. `passive`, `peak` and `bands` are exact, at the price of one
     Hamiltonian eigenvalue problem or two. Solvers, whose result is verified anyway, may ask for peaks
-    of less `accuracy`.
+    of less `accuracy`. A correction is judged on the scale of its original, as `largest_size`: a pole
+    just off the origin makes G huge there, which must not loosen the test or widen the safety margin.
     """
 
     def __init__(
@@ -44,12 +46,13 @@ class Survey:
         tol: float,
         resolvent: Resolvent | None = None,
         accuracy: float = CLIMB_ACCURACY,
+        largest_size: float = np.inf,
     ) -> None:
         self.system, self.supply, self.level, self.tol = system, supply, level, tol
-        self._accuracy = accuracy
+        self._accuracy, self.largest_size = accuracy, largest_size
         self.resolvent = resolvent or Resolvent(system.A)
         self.stable = self.resolvent.stable
-        self.unstable = bool(np.any((self.resolvent.poles.real > 0) & ~self.resolvent.on_axis))
+        self.unstable = self.resolvent.unstable
         self.response = self.resolvent.careful_transfer(*system[1:])
         #: The poles on the axis at which the values are unbounded.
         self.offending: list[Mode] = []
@@ -58,8 +61,8 @@ class Survey:
             modes, rest = separate_axis(system, self.resolvent, self.resolvent.on_axis)
             self.offending = [m for m in modes if (not m.lossless if supply.scale_free else m.visible)]
             if not self.offending:  # these poles add nothing to the values but rounding
-                part = system.projected(*rest)
-                resolvent = Resolvent(part.A)
+                part = without_modes(system, modes, rest, self.resolvent.axis)
+                resolvent = Resolvent(part.A, self.resolvent.axis)
                 self._swept = part, resolvent, resolvent.careful_transfer(*part[1:])
         #: Whether the poles alone allow the model to be passive.
         self.admissible = self.stable or (supply.scale_free and not (self.unstable or self.offending))
@@ -70,7 +73,9 @@ class Survey:
     @cached_property
     def size(self) -> float:
         """The magnitude of G that tolerances are relative to."""
-        return typical_size(self.system, self.resolvent) if self.supply.scale_free else self.level
+        if not self.supply.scale_free:
+            return self.level
+        return min(typical_size(self.system, self.resolvent), self.largest_size)
 
     @property
     def violated(self) -> bool:
@@ -214,7 +219,7 @@ class Survey:
         system, resolvent, _ = self._swept
         if len(system.A) and system.B.any() and system.C.any():
             size = self.size if self.supply.scale_free else level
-            omega = crossing_candidates(system, self.supply, level, size, resolvent.span, self._symmetric)
+            omega = crossing_candidates(system, self.supply, level, size, resolvent, self._symmetric)
             omega = np.concatenate([[0], omega, 2 * omega[-1:]])
             self._explore(np.concatenate([omega, (omega[1:] + omega[:-1]) / 2]))
         if self._values.max() <= level:

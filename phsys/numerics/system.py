@@ -110,6 +110,16 @@ def lyapunov(A: Array, W: Array) -> Array:
     return sym(U @ X @ U.T) * outer / (rate * factor)
 
 
+def natural_units(system: System, arbitrary_gain: bool) -> Array:
+    """Return units of A, B, C and D in which rates and gain are of order one, and B is as large as C."""
+    A, B, C, D = system
+    rate = (norm(A) / np.sqrt(len(A)) if A.any() else norm(B) * norm(C)) or 1.0
+    gain = (norm(D) + norm(B) * norm(C) / rate or 1.0) if arbitrary_gain else 1.0
+    tilt = np.sqrt(norm(C) / norm(B)) if B.any() and C.any() else 1.0
+    root = np.sqrt(rate * gain)
+    return np.array([rate, root / tilt, root * tilt, gain])
+
+
 def state_scale(system: System) -> Array:
     """Return the state scaling that balances A, B and C together.
 

@@ -185,7 +185,7 @@ def convergence_plot(
     """
     inputs.choice(x, "x", ("time", "iteration"))
     corrections = [_correction_of(one) for one in canvas.listed(fixed)]
-    labels = canvas.labels_for(label, [correction.solver for correction in corrections])
+    labels = canvas.labels_for(label, [" + ".join(dict(one.stages)) or one.solver for one in corrections])
     axes = canvas.axes_for(ax, (1, 1), (1,), (6.4, 4.2))
     panel, lines = axes[0, 0], []
     for correction, name in zip(corrections, labels):

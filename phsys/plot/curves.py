@@ -10,7 +10,9 @@ import numpy as np
 from .. import inputs
 from ..errors import ModelError
 from ..models import as_model
-from ..models.operations import continuous_image, ports
+from ..models.operations import ports
+from ..numerics.frequency_axis import axis_of
+from ..numerics.response import Resolvent
 from ..numerics.supply import Supply
 from ..numerics.survey import Survey
 from ..numerics.system import Array
@@ -28,24 +30,24 @@ class Curve:
 
     def __init__(self, sys: Any, supply: Supply) -> None:
         self.model = as_model(sys)
+        self.axis = axis_of(self.model.dt)
         system = ports(self.model, supply)
         with numerical_work(system):
-            system = continuous_image(system)[0] if self.model.dt else system
-            self.survey = Survey(system, supply, supply.limit, TOLERANCE)
+            self.survey = Survey(system, supply, supply.limit, TOLERANCE, Resolvent(system.A, self.axis))
             self.peak, omega = self.survey.peak
-            self.peak_omega, self.bands = float(self._outward(omega)), self._outward(self.survey.bands)
-
-    def _outward(self, omega: Any) -> Array:
-        return 2 / float(self.model.dt) * np.arctan(omega) if self.model.dt else np.asarray(omega)
+            self.peak_omega, self.bands = (
+                float(self.axis.to_rad_per_s(omega)),
+                self.axis.to_rad_per_s(self.survey.bands),
+            )
 
     def response(self, omega: Array) -> Array:
         """Return the stack of response matrices."""
-        return self.survey.response(abs(np.tan(omega * float(self.model.dt) / 2)) if self.model.dt else omega)
+        return self.survey.response(self.axis.from_rad_per_s(omega))
 
     def limits(self) -> tuple[float, float]:
         """Return a range of frequency that shows the poles and the violations."""
         low, high = self.survey.resolvent.span
-        marks = self._outward(np.array([low, high]))
+        marks = self.axis.to_rad_per_s(np.array([low, high]))
         low, high = marks[0] / BEYOND_POLES, marks[1] * BEYOND_POLES
         edges = self.bands[(self.bands > low / FOR_VIOLATION) & (self.bands < high * FOR_VIOLATION)]
         low, high = min(low, edges.min(initial=np.inf) / 2), max(high, edges.max(initial=0) * 2)
@@ -53,9 +55,9 @@ class Curve:
 
     def grid(self, omega: Array) -> Array:
         """Add, within the range of a grid, every frequency that the exact test has looked at."""
-        own = np.concatenate([self._outward(self.survey.samples[0]), self.bands.ravel()])
+        own = np.concatenate([self.axis.to_rad_per_s(self.survey.samples[0]), self.bands.ravel()])
         grid = np.union1d(omega, own[(own >= omega[0]) & (own <= omega[-1])])
-        return grid[grid <= self._outward(np.inf)]
+        return grid[grid <= self.axis.to_rad_per_s(np.inf)]
 
 
 def base_grid(curves: list[Curve], omega: Any, sampled: Array | None) -> Array:

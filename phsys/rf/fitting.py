@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import inputs
-from ..errors import ModelError, PhsysWarning, SolverError
+from .. import alerts, inputs
+from ..errors import ModelError, SolverError
 from ..files import one_line
 from ..metrics import Metric, Response
 from ..models import StateSpaceBR
 from ..numerics.threads import blas_threads_for
 from ..results import gain_text
+from .mixed_mode import to_pins
 from .network import has_plain_reference, sampled_report, scikit_rf
 from .touchstone import read_touchstone
 from .vector_fit import corrected, from_vector_fit, keeps_poles, with_outputs
@@ -47,7 +47,8 @@ def fit(
     """Fit S-parameters with a rational model, and make that passive at the least error.
 
     It warns if the data themselves are not passive, if the RMS error is above 0.01, and if a
-    complex or frequency-dependent reference impedance had to be changed to 50 ohm.
+    complex or frequency-dependent reference impedance had to be changed to 50 ohm. Mixed-mode data
+    are converted to the physical pins, with a warning too.
 
     Parameters
     ----------
@@ -78,6 +79,7 @@ def fit(
     (12, True, True)
     """
     network = network_of(network_or_path)
+    to_pins(network)
     if order is not None:
         inputs.check_size("the fit's A", (inputs.count(order, "order") * network.nports,) * 2)
     if len(network.f) < max(3, (order or 0) + 1):
@@ -86,7 +88,7 @@ def fit(
     data = Response(2 * np.pi * network.f, network.s)
     report = sampled_report(data.omega, network.s, DATA_TOLERANCE)
     if not report:
-        _warn(
+        alerts.warn(
             f"the data are not passive: their gain reaches {gain_text(report.peak_gain)}, "
             "which no passive model can follow"
         )
@@ -96,7 +98,7 @@ def fit(
     )
     if error > POOR_FIT:
         before = fit_error(from_vector_fit(vf), data)
-        _warn(
+        alerts.warn(
             f"the fit is poor: its RMS error is {error:.3g} ({before:.3g} before the correction); "
             "unless the data are that noisy or active, try another order"
         )
@@ -121,15 +123,11 @@ def network_of(given: Any) -> Any:
         if not np.all(network.z0.real > 0):
             raise ModelError("the reference impedance must have a positive real part; renormalize the data")
         network.renormalize(STANDARD_REFERENCE)
-        _warn(
+        alerts.warn(
             "the reference impedance is complex or frequency-dependent; "
-            f"the data were renormalized to {STANDARD_REFERENCE:g} ohm"
+            f"the data, taken as {network.s_def} waves, were renormalized to {STANDARD_REFERENCE:g} ohm"
         )
     return network
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, PhsysWarning, stacklevel=3)
 
 
 def fit_error(model: StateSpaceBR, data: Response) -> float:
@@ -149,8 +147,8 @@ def _best_fit(
     for method, settings in _attempts(network, order):
         vf = scikit_rf().vectorFitting.VectorFitting(network)
         try:
-            with warnings.catch_warnings(), np.errstate(all="ignore"), blas_threads_for(0):
-                warnings.simplefilter("ignore")  # about passivity and convergence, which are judged here
+            # Its warnings are about passivity and convergence, which are judged here.
+            with alerts.muted(), np.errstate(all="ignore"), blas_threads_for(0):
                 getattr(vf, method)(**settings, enforce_dc=bool(network.f[0] == 0))
             before = fit_error(from_vector_fit(vf), data)
         except (ValueError, IndexError, ArithmeticError) as problem:

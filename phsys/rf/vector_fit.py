@@ -65,6 +65,7 @@ def from_vector_fit(vf: Any) -> StateSpaceBR:
         np.kron(eye, drive),
         C.reshape(ports, ports * order),
         constants.reshape(ports, ports),
+        dt=0,
         name=str(name).replace(".", "_") if name else None,
     )
 

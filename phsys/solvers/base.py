@@ -12,6 +12,7 @@ import numpy as np
 from ..errors import UnsupportedError
 from ..metrics import Frobenius, Metric
 from ..numerics.factors import Form, verified_form
+from ..numerics.response import Resolvent
 from ..numerics.supply import SCATTERING, Supply
 from ..numerics.survey import RESULT_TOLERANCE, Survey
 from ..numerics.system import EPS, Array, System, ratio
@@ -58,6 +59,13 @@ class Problem:
     def _survey(self) -> Survey:
         return Survey(self.system, self.supply, self.level, TOLERANCE)
 
+    def _survey_of(
+        self, system: System, resolvent: Resolvent | None = None, tol: float = TOLERANCE
+    ) -> Survey:
+        """Return the test of another model, with tolerances on the scale of the given one."""
+        size = max(self._survey.size, abs(self.level))
+        return Survey(system, self.supply, self.level, tol, resolvent, largest_size=size)
+
     def _exact_test(self, system: System) -> Survey:
         """Return the test that a result must pass, built from copies of its matrices and nothing else.
 
@@ -66,7 +74,7 @@ class Problem:
         last = vars(self).get("_last_test")
         if last is None or not all(map(np.array_equal, last.system, system)):
             copies = System(*map(np.array, system))
-            last = vars(self)["_last_test"] = Survey(copies, self.supply, self.level, RESULT_TOLERANCE)
+            last = vars(self)["_last_test"] = self._survey_of(copies, tol=RESULT_TOLERANCE)
         return last
 
 
@@ -78,12 +86,14 @@ class Candidate:
     system: Sequence[Array]
     #: A storage matrix of the proposal, if the solver has one.
     Q: Array | None = None
-    #: A distance that no passive model can beat, if the solver knows one.
+    #: A distance that no passive model beats which keeps what the metric keeps, if the solver knows one.
     lower_bound: float | None = None
     #: Why the solver stopped. By default: the monitor's interruption, or else converged.
     status: Status | None = None
     #: The name to report, if the work was passed on to another solver.
     solver: str | None = None
+    #: Whether `lower_bound` holds among reciprocal models only.
+    reciprocal: bool = False
 
 
 class NearestSolver(ABC):
@@ -167,8 +177,13 @@ def rounding(survey: Survey) -> float:
     resolvent = survey.resolvent
     noise = min(4 * resolvent.sensitivity, MAX_ROUNDING) * survey.size
     if survey.supply.scale_free and len(resolvent.poles):  # a small resistance beside a tall resonance
-        sharpest = np.argsort(resolvent.poles.real)[-20:]
-        noise += 100 * EPS * abs(survey.response(abs(resolvent.poles[sharpest].imag))).max()
+        omega = abs(resolvent.poles[np.argsort(resolvent.poles.real)[-20:]].imag)
+        G = survey.response(omega)
+        # At DC the response is real, so a tall one that is far from the level has no digits to lose.
+        harmless = (omega == 0) & (
+            survey.supply.top(G) < survey.level - MAX_ROUNDING * abs(G).max(axis=(1, 2))
+        )
+        noise += 100 * EPS * abs(G[~harmless]).max(initial=0)
     return noise
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -10,11 +9,13 @@ from dataclasses import replace
 import numpy as np
 from slycot.exceptions import SlycotError
 
-from .. import inputs
-from ..errors import NotPassiveError, PhsysWarning, SolverError
-from ..numerics.cayley import squared_up
+from .. import alerts, inputs
+from ..errors import NotPassiveError, SolverError
+from ..numerics.cayley import from_discrete, squared_up
 from ..numerics.crossings import QZ_STATES
 from ..numerics.factors import RESPONSE_ERROR, Factors, Form, response_error
+from ..numerics.frequency_axis import FrequencyAxis
+from ..numerics.response import Resolvent
 from ..numerics.storage import TOUCHING, balanced
 from ..numerics.supply import Supply
 from ..numerics.survey import Survey
@@ -22,6 +23,7 @@ from ..numerics.system import Array, System
 from ..numerics.threads import blas_threads_for
 from ..results import BoundedRealReport, PositiveRealReport, Report
 from .base import Certificate, CheckProblem, CheckSolver
+from .hamiltonian import Hamiltonian
 
 
 @contextmanager
@@ -37,8 +39,9 @@ def numerical_work(system: System) -> Iterator[None]:
 def report_of(survey: Survey, residual: float | None = None) -> Report:
     """Complete the exact test and write it down."""
     value, omega = survey.peak
-    bands = survey.bands
-    shared = survey.passive, survey.stable, omega, bands, residual
+    axis = survey.resolvent.axis
+    bands = axis.to_rad_per_s(survey.bands)
+    shared = survey.passive, survey.stable, float(axis.to_rad_per_s(omega)), bands, residual
     if survey.supply.scale_free:
         return PositiveRealReport(*shared, least_resistance=0.0 - value)
     return BoundedRealReport(*shared, peak_gain=value)
@@ -58,6 +61,18 @@ def check(system: System, supply: Supply, solver: CheckSolver, tol: float) -> Re
         problem = CheckProblem(system, supply, tol, wants_report=True)
         residual = _confirm(problem, solver).residual
         return report_of(problem._survey, residual)
+
+
+def check_discrete(
+    system: System, axis: FrequencyAxis, supply: Supply, solver: CheckSolver, tol: float
+) -> Report:
+    """Return the report on a discrete system. A solver other than the default sees its bilinear image."""
+    with numerical_work(system):
+        survey, residual = Survey(system, supply, supply.limit, tol, Resolvent(system.A, axis)), None
+        if not isinstance(solver, Hamiltonian) and not survey.offending:
+            image = from_discrete(survey._swept[0])
+            residual = _confirm(CheckProblem(image, supply, tol), solver).residual
+        return report_of(survey, residual)
 
 
 def _confirm(problem: CheckProblem, solver: CheckSolver) -> Certificate:
@@ -121,11 +136,10 @@ def find_form(
             f"accurate in these coordinates; {advice}, correct with a small margin, or try another solver"
         )
     if form.rough:
-        message = (
+        alerts.warn(
             f"these coordinates are so ill-conditioned that rounding the factors changes the response by "
             f"{form.drift:.1g}; normalize=True gives an accurate form"
         )
-        warnings.warn(message, PhsysWarning, stacklevel=4)
     return form.factors
 
 
@@ -134,7 +148,9 @@ def _in_place(problem: CheckProblem, solver: CheckSolver) -> Form | None:
 
 
 def _balanced_first(problem: CheckProblem, solver: CheckSolver) -> Form | None:
-    form = _in_place(replace(problem, system=balanced(problem._survey)), solver)
+    with alerts.muted():  # SLICOT reports the states that it drops
+        system = balanced(problem._survey)
+    form = _in_place(replace(problem, system=system), solver)
     accurate = (
         form and response_error(problem.system, form.factors.system(), problem.supply) <= RESPONSE_ERROR
     )

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
+import time
 from typing import Any
 
 import numpy as np
 
+from .. import alerts
 from ..errors import SolverError, UnsupportedError
 from ..numerics.projection import blocks, project
 from ..numerics.system import Array, System, clip_spectrum, sym
@@ -17,6 +18,10 @@ INTERIOR_POINT_ORDER = 60
 BYTES_PER_PAIR = {"SCS": 12, "interior point": 100}
 #: SCS stops at 1e-4 by default, which certifies nothing.
 SCS_SETTINGS = {"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iters": 20_000}
+#: Compiling a program once for all values of its parameters costs the fourth power of the order of Z.
+COMPILED_ORDER = 40
+#: SCS catches Ctrl-C itself, and returns this status.
+SCS_INTERRUPTED = -5
 TIME_LIMIT_SETTING = {"SCS": "time_limit_secs", "CLARABEL": "time_limit"}
 
 
@@ -63,14 +68,24 @@ class Backend:
 
     def solve(self, program: Any, seconds: float = np.inf) -> bool:
         """Solve a program, and return whether it has a solution, which it may lack when time ran out."""
+        if seconds <= 0:
+            return False
+        start = time.perf_counter()
         settings: dict[str, Any] = dict(SCS_SETTINGS) if self.name == "SCS" else {}
         timed = seconds < np.inf and self.name in TIME_LIMIT_SETTING
-        if timed:
-            settings[TIME_LIMIT_SETTING[self.name]] = max(seconds, 1e-3)
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", UserWarning)  # accuracy is judged from the result
-                program.solve(solver=self.name, **settings)
+            with alerts.muted():  # accuracy is judged from the result
+                data, chain, inverse = program.get_problem_data(
+                    self.name, ignore_dpp=self.order > COMPILED_ORDER, solver_opts=settings
+                )
+                if timed:
+                    settings[TIME_LIMIT_SETTING[self.name]] = max(
+                        seconds - (time.perf_counter() - start), 1e-3
+                    )
+                result = chain.solve_via_data(program, data, warm_start=True, solver_opts=settings)
+                if self.name == "SCS" and result["info"]["status_val"] == SCS_INTERRUPTED:
+                    raise KeyboardInterrupt
+                program.unpack_results(result, chain, inverse)
         except self.cvxpy.SolverError as error:
             raise SolverError(f"the back end {self.name} failed ({error}); try another one") from None
         solved = all(v.value is not None and np.isfinite(v.value).all() for v in program.variables())

@@ -6,26 +6,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import inputs
-from ..errors import ModelError, SolverError, UnsupportedError
+from .. import alerts
+from ..errors import SolverError, UnsupportedError
 from ..metrics import Frobenius
 from ..numerics.peaks import climb, distinct, frequency_grid
-from ..numerics.retreat import retreat, retreat_directly
 from ..numerics.supply import SCATTERING
 from ..numerics.survey import RESULT_TOLERANCE, Survey
-from ..numerics.system import Array, System, norm, ratio
+from ..numerics.system import Array, System, natural_units, norm, ratio, weighted_norm
 from ..results import Correction, Status
-from .base import Candidate, NearestSolver, Problem, rounding, safe_level
+from .base import Candidate, NearestSolver, Problem
 from .checking import numerical_work, report_of
+from .verification import verify
 
-#: A candidate may exceed the level by this much, relatively, and be scaled in.
-MAX_OVERSHOOT = 1e-3
-#: Scaling in is exact for the peaks known; a peak that only the crossings reveal needs another turn.
-MAX_RETREATS = 5
-#: Terms that cancel by more than this factor leave too few digits for any verdict.
-MAX_CANCELLATION = 1e10
-#: A DC value that is to be kept may move by this much through rounding, relatively.
-DC_DRIFT = 1e-7
+#: The Frobenius distance misleads if it understates a change by this factor, and that change is noticeable.
+MISLEADING, NOTICEABLE = 1e3, 1e-6
 
 
 def correct(problem: Problem, solver: NearestSolver) -> tuple[System, Array | None, Correction]:
@@ -39,17 +33,18 @@ def correct(problem: Problem, solver: NearestSolver) -> tuple[System, Array | No
             candidate = Candidate(given, lower_bound=bound, status=Status.UNCHANGED)
         else:
             _check_possible(problem)
+            name = type(solver).__name__
             try:
-                candidate = solver.solve(problem)
+                with monitor.stage(name):
+                    candidate = solver.solve(problem)
             finally:
                 monitor.close()
-            name = type(solver).__name__
             if not isinstance(candidate, Candidate):
                 raise SolverError(f"{name}.solve must return a Candidate, not {type(candidate).__name__}")
             candidate = replace(
                 candidate, status=candidate.status or monitor.interruption or Status.CONVERGED
             )
-            survey = _verify(problem, candidate, name)
+            survey = verify(problem, candidate, name)
 
         system = survey.system
         distance = metric.distance(given, system)
@@ -69,8 +64,31 @@ def correct(problem: Problem, solver: NearestSolver) -> tuple[System, Array | No
             seconds=monitor.seconds,
             history=np.array(monitor.history),
             report=report,
+            stages=tuple((name, count) for name, count in monitor.stages.items() if count),
+            bound_scope=(
+                *metric.fixed,
+                *["the DC value"] * getattr(metric, "keep_dc", False),
+                *["reciprocity"] * candidate.reciprocal,
+            ),
         )
+        if isinstance(metric, Frobenius):
+            _warn_of_scales(problem, system, error)
     return system, candidate.Q, correction
+
+
+def _warn_of_scales(problem: Problem, system: System, error: float) -> None:
+    """Warn if the Frobenius distance calls a change small that is large in the model's own units."""
+    given = problem.system
+    units = natural_units(given, problem.supply.scale_free)
+    change, size = ([M / unit for M, unit in zip(one, units)] for one in (system.minus(given), given))
+    natural = ratio(weighted_norm(change), weighted_norm(size))
+    if problem._survey.stable and natural > max(MISLEADING * error, NOTICEABLE):
+        sizes = ", ".join(f"{norm(M):.1g}" for M in given)
+        alerts.warn(
+            f"A, B, C and D have the norms {sizes}, so the Frobenius distance says little: its relative "
+            f"error is {error:.1g}, but {natural:.1g} in the model's own units of time and gain; to keep the "
+            "response near, use metric=phsys.Response(omega, data) or metric=phsys.H2()"
+        )
 
 
 def _check_possible(problem: Problem) -> None:
@@ -88,74 +106,6 @@ def _check_possible(problem: Problem) -> None:
         )
     if len(metric.fixed) == 4:
         raise UnsupportedError(f"the model is not {supply.name}, and fixed names all four matrices; free one")
-
-
-def _verify(problem: Problem, candidate: Candidate, name: str) -> Survey:
-    """Return the completed exact test of the candidate, scaled in if need be; it trusts nothing else."""
-    supply, fixed = problem.supply, problem.metric.fixed
-    refuge = problem.metric._refuge(problem._survey)
-    weights = problem.metric.weights if isinstance(problem.metric, Frobenius) else (1, 1, 1, 1)
-    system: System | None = _matrices(problem, candidate, name)
-    for _ in range(MAX_RETREATS):
-        if system is None:
-            break
-        survey = problem._exact_test(system)
-        if not survey.stable:
-            raise SolverError(f"{name} proposed a model that is not strictly stable; try another solver")
-        if _cancellation(survey) > MAX_CANCELLATION:
-            raise SolverError(
-                f"{name} proposed a model whose response is lost in rounding; try another metric"
-            )
-        if (
-            refuge is not None
-            and abs(survey.response(np.zeros(1))[0] - refuge.D).max() > DC_DRIFT * survey.size
-        ):
-            raise SolverError(f"{name} changed the DC value, which the metric keeps")
-        if not survey.passes():
-            overshoot = (survey.highest[0] - problem.level) / survey.size
-            if overshoot >= MAX_OVERSHOOT:
-                raise SolverError(
-                    f"{name} proposed a model that is not {supply.name}: it exceeds the level by "
-                    f"{100 * overshoot:.3g} %; try another solver"
-                )
-            system = retreat(survey, safe_level(survey, fixed), fixed, weights, refuge)
-            continue
-        # Passive by this evaluation, but so narrowly that another might disagree: step back if possible.
-        noise, value = rounding(survey) / 4, survey.highest[0]
-        doubtful = value + noise > problem.level - RESULT_TOLERANCE * survey.size
-        level = safe_level(survey, fixed)
-        if doubtful and refuge is None and level < value:
-            system = retreat_directly(system, supply, value, level, fixed, weights)
-            if system is not None:
-                continue
-        return survey
-    raise SolverError(
-        f"the model that {name} proposed could not be scaled into the passive set; try a margin"
-    )
-
-
-def _cancellation(survey: Survey) -> float:
-    """Return how much larger the terms of the response are than their sum, at its highest peaks."""
-    _, B, C, D = survey.system
-    omega = survey.peaks(-np.inf, 10)
-    terms = (
-        abs(survey.resolvent.solve(omega, np.ones((len(omega), 1)) * B.sum(axis=1))) @ abs(C.T) + abs(D).max()
-    )
-    return float(terms.max() / max(abs(survey.response(omega)).max(), survey.size))
-
-
-def _matrices(problem: Problem, candidate: Candidate, name: str) -> System:
-    try:
-        A, B, C, D = candidate.system
-        system = inputs.system(A, B, C, D)
-    except (ModelError, TypeError, ValueError) as error:
-        raise SolverError(f"{name} proposed no valid matrices A, B, C, D: {error}") from None
-    for letter, given, proposed in zip("ABCD", problem.system, system):
-        if given.shape != proposed.shape:
-            raise SolverError(f"{name} changed the shape of {letter}")
-        if letter in problem.metric.fixed and not np.array_equal(given, proposed):
-            raise SolverError(f"{name} changed {letter}, which the metric keeps fixed")
-    return system
 
 
 def _response_change(before: Survey, after: Survey) -> float:

@@ -80,7 +80,8 @@ class CuttingPlane(NearestSolver):
 
         ridge = upper - search.plain.squared_error(best - search.given)
         bound = float(np.sqrt(max(lower - ridge, 0.0)))
-        return Candidate(search.system(best), lower_bound=bound, status=status or Status.ITERATION_LIMIT)
+        status = status or Status.ITERATION_LIMIT
+        return Candidate(search.system(best), lower_bound=bound, status=status, reciprocal=search.reciprocal)
 
 
 class _Search:
@@ -90,7 +91,7 @@ class _Search:
         self.problem, given = problem, problem._survey
         self.space = space = OutputSpace(problem.system, given.resolvent)
         self.given = space.fold(*problem.system[2:])
-        reciprocal = metric._keeps_reciprocity(given)
+        self.reciprocal = reciprocal = metric._keeps_reciprocity(given)
         if reciprocal and not space.folded and self.given.size > MAX_RECIPROCAL_UNKNOWNS:
             raise UnsupportedError(
                 f"keeping this model reciprocal takes {self.given.size} unknowns, over the limit of "

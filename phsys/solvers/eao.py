@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 
 from .. import inputs
 from ..errors import ModelError, UnsupportedError
@@ -13,7 +14,7 @@ from ..numerics.fgm import Block, fast_gradient, procrustes
 from ..numerics.projection import blocks, project
 from ..numerics.retreat import clear_of_axis
 from ..numerics.supply import SCATTERING
-from ..numerics.system import Array, System, clip_spectrum, ratio, skew, weighted_norm
+from ..numerics.system import Array, System, clip_spectrum, ratio, skew, sym, weighted_norm
 from .alternation import Alternation, Iterate, Subproblems, identity_start, inverse_of
 from .base import Candidate, NearestSolver, Problem, frobenius_weights
 from .convex import Backend
@@ -108,7 +109,7 @@ class EAO(Alternation, NearestSolver):
             start = self._start(target, level, monitor.remaining)
         point, status = self._alternate(halves, start, lag=2, watch=lambda _, error: monitor.record(error))
         system = SCATTERING.moved(halves.system(*point), 1.0, level)
-        return Candidate(clear_of_axis(system), point.Q * level**2, status=status)
+        return Candidate(clear_of_axis(system, problem.system), point.Q * level**2, status=status)
 
     def _start(self, target: System, level: float, seconds: float) -> Iterate:
         init, (n, m) = self.init, target.B.shape
@@ -140,8 +141,8 @@ class _Gradients(Subproblems):
         had, self.admm_tol = self.admm_tol > 0, 0.0
         return had
 
-    def system(self, J: Any, Z: Any, Q: Any) -> System:
-        """Return the model of the variables, which may be arrays or expressions of cvxpy."""
+    def system(self, J: Array, Z: Array, Q: Array) -> System:
+        """Return the model of the variables."""
         x, u, y = self.blocks
         return System((J - Z[x, x] / 2) @ Q, -Z[x, u], -Z[y, x] @ Q, -Z[y, u])
 
@@ -182,33 +183,46 @@ class _Gradients(Subproblems):
 
 
 class _InteriorPoints(_Gradients):
-    """The same halves, each solved exactly. cvxpy compiles each once, with the other block as a parameter."""
+    """The same halves, each solved exactly. The other block is a parameter of cvxpy.
+
+    An orthogonal change of states keeps the distance. Each half is posed in the states in which the
+    fixed block is diagonal, so that the back end's linear systems are sparse and its set-up, which
+    no time limit interrupts, is short.
+    """
 
     def __init__(self, halves: _Gradients, monitor: Monitor) -> None:
         super().__init__(halves.target, halves.weights, halves.size, halves.settings)
         settings, n, self.monitor = self.settings, len(self.target.A), monitor
         self.backend = Backend(settings.backend, self.target, settings.max_gigabytes, "solver='eao-fgm'")
-        cp = self.backend.cvxpy
+        cp, (x, u, y) = self.backend.cvxpy, self.blocks
 
-        self.fixed_Q, self.J = cp.Parameter((n, n)), cp.Variable((n, n))
-        self.Z, in_set = self.backend.feasible_set()
-        errors = self.system(self.J, self.Z, self.fixed_Q).minus(self.target)
-        residuals = [np.sqrt(w) * M for w, M in zip(self.weights, errors)]
+        self.q, self.J = cp.Parameter((1, n)), cp.Variable((n, n))
+        self.goal = System(*(cp.Parameter(M.shape) for M in self.target))
+        Z, in_set = self.Z, _ = self.backend.feasible_set()
+        model = System(
+            cp.multiply(self.J - Z[x, x] / 2, self.q), -Z[x, u], -cp.multiply(Z[y, x], self.q), -Z[y, u]
+        )
+        residuals = [np.sqrt(w) * M for w, M in zip(self.weights, model.minus(self.goal))]
         self.in_factors = self.backend.least_norm(residuals, [*in_set, self.J + self.J.T == 0])
 
-        _, goal = self.procrustes_data(np.zeros((n, n)), np.zeros(self.Z.shape))
-        self.fixed_M = cp.Parameter(goal.shape)
+        self.sigma, self.T = cp.Parameter((n, 1)), cp.Parameter((n, n))
         self.Q, definite = self.backend.definite(settings.eps)
-        self.in_energy = self.backend.least_norm([self.fixed_M @ self.Q - goal], definite)
+        self.in_energy = self.backend.least_norm([cp.multiply(self.sigma, self.Q) - self.T], definite)
 
     def update_factors(self, J: Array, Z: Array, Q: Array, inner: int) -> tuple[Array, Array]:
-        self.fixed_Q.value = Q
+        q, U = np.linalg.eigh(Q)
+        self.q.value = q[None]
+        for parameter, M in zip(self.goal, self.target.projected(U.T, U)):
+            parameter.value = M  # type: ignore[attr-defined]
         if not self.backend.solve(self.in_factors, self.monitor.remaining):
             return J, Z
-        return skew(self.J.value), self.backend.feasible_value(self.Z)
+        turn = scipy.linalg.block_diag(U, np.eye(len(Z) - len(U)))
+        return skew(U @ self.J.value @ U.T), sym(turn @ self.backend.feasible_value(self.Z) @ turn.T)
 
     def update_energy(self, J: Array, Z: Array, Q: Array, inner: int) -> Array:
-        self.fixed_M.value = self.procrustes_data(J, Z)[0]
+        M, T = self.procrustes_data(J, Z)
+        U, sigma, Vh = np.linalg.svd(M, full_matrices=False)
+        self.sigma.value, self.T.value = sigma[:, None], U.T @ T @ Vh.T
         if not self.backend.solve(self.in_energy, self.monitor.remaining):
             return Q
-        return self.backend.definite_value(self.Q, self.settings.eps)
+        return sym(Vh.T @ self.backend.definite_value(self.Q, self.settings.eps) @ Vh)

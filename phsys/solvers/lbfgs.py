@@ -10,7 +10,7 @@ import numpy as np
 from .. import inputs
 from ..numerics.lbfgs import lbfgs
 from ..numerics.retreat import clear_of_axis
-from ..numerics.system import Array, System, norm, ratio, skew, sym, weighted_norm
+from ..numerics.system import Array, System, natural_units, ratio, skew, sym, weighted_norm
 from ..results import Status
 from .base import Candidate, NearestSolver, Problem, frobenius_weights
 from .ports import Ports, ports_of
@@ -66,16 +66,12 @@ def minimize(settings: LBFGS, problem: Problem, rival: float = np.inf) -> Candid
     """Run the solver. It gives up early where it has no prospect of beating the relative error `rival`."""
     weights = frobenius_weights(problem, settings, can_fix=False)
     supply, limit = problem.supply, problem.supply.limit
-    A, B, C, D = supply.moved(problem.system, problem.level, limit)
+    given = supply.moved(problem.system, problem.level, limit)
 
     # Units in which Q = I is a fair start; the weights undo them, so the distance is the same.
-    rate = (norm(A) / np.sqrt(len(A)) if A.any() else norm(B) * norm(C)) or 1.0
-    gain = (norm(D) + norm(B) * norm(C) / rate or 1.0) if supply.scale_free else 1.0
+    units = natural_units(given, supply.scale_free)
     outputs = 1.0 if supply.scale_free else problem.level
-    tilt = np.sqrt(norm(C) / norm(B)) if B.any() and C.any() else 1.0
-    root = np.sqrt(rate * gain)
-    units = np.array([rate, root / tilt, root * tilt, gain])
-    target = System(*(M / unit for M, unit in zip((A, B, C, D), units)))
+    target = System(*(M / unit for M, unit in zip(given, units)))
     size = weighted_norm(problem.system, weights) or 1.0
     weights = weights * (units * [1, 1, outputs, outputs] / size) ** 2
 
@@ -101,7 +97,12 @@ def minimize(settings: LBFGS, problem: Problem, rival: float = np.inf) -> Candid
 
     system, Q = factors.result()
     system = supply.moved(System(*(M * unit for M, unit in zip(system, units))), limit, problem.level)
-    return Candidate(clear_of_axis(system), Q * (tilt * outputs) ** 2, status=status, solver="LBFGS")
+    return Candidate(
+        clear_of_axis(system, problem.system),
+        Q * (units[2] / units[1]) * outputs**2,
+        status=status,
+        solver="LBFGS",
+    )
 
 
 class _Factors:

@@ -54,6 +54,8 @@ class Monitor:
         self._bar: Any = None
         #: The number of calls of `record`.
         self.iterations = 0
+        #: Those calls, by the name of the `stage` that they were made in.
+        self.stages: dict[str, int] = {}
         #: Pairs of seconds and the least relative error until then.
         self.history: list[tuple[float, float]] = []
 
@@ -107,6 +109,16 @@ class Monitor:
             yield
         finally:
             self._deadline = deadline
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        """Count the iterations within a ``with`` block under a name, for a solver that chains others."""
+        before = self.iterations - sum(self.stages.values())
+        self.stages.setdefault(name, 0)
+        try:
+            yield
+        finally:
+            self.stages[name] += self.iterations - sum(self.stages.values()) - before
 
     def close(self) -> None:
         """Remove the progress bar."""

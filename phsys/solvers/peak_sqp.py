@@ -10,7 +10,7 @@ import numpy as np
 from .. import inputs
 from ..errors import SolverError, UnsupportedError
 from ..numerics.leastdistance import multipliers, rank_two_gram
-from ..numerics.retreat import CLEARANCE, MAX_SENSITIVITY, retreat, retreat_directly
+from ..numerics.retreat import CLEARANCE, MAX_SENSITIVITY, pole_scale, retreat, retreat_directly
 from ..numerics.survey import Survey
 from ..numerics.system import Array, System, norm, weighted_norm
 from ..results import Status
@@ -82,7 +82,7 @@ def descend(settings: PeakSQP, problem: Problem, survey: Survey) -> Candidate:
     damping = penalty = 0.0
     kept = _Cuts(np.zeros(0), np.zeros((0, len(given.D))), np.zeros((0, given.D.shape[1])))
     status: Status | None = None
-    clearance = CLEARANCE * norm(survey.system.A) if given.A.any() else CLEARANCE
+    clearance = CLEARANCE * pole_scale(survey.system if given.A.any() else given)
     sensitivity = max(MAX_SENSITIVITY, 10 * survey.resolvent.sensitivity)
 
     def cost(system: System) -> float:
@@ -113,7 +113,7 @@ def descend(settings: PeakSQP, problem: Problem, survey: Survey) -> Candidate:
         excess = supply.excess(value, aim)
         penalty = max(0.7 * penalty, 1.5 * step.price, 2 * (there - here) / excess if excess else 0.0)
         for halvings in range(MAX_HALVINGS):
-            trial = _survey_at(survey, step.change, 0.5**halvings, fixed)
+            trial = _survey_at(problem, survey, step.change, 0.5**halvings)
             if trial.stable and trial.resolvent.sensitivity <= sensitivity:
                 merit = cost(trial.system) + penalty * supply.excess(trial.highest[0], aim)
                 if merit < here + penalty * excess:
@@ -142,12 +142,13 @@ def descend(settings: PeakSQP, problem: Problem, survey: Survey) -> Candidate:
     return Candidate(best, status=status or Status.ITERATION_LIMIT, solver="PeakSQP")
 
 
-def _survey_at(survey: Survey, change: System, length: float, fixed: str) -> Survey:
+def _survey_at(problem: Problem, survey: Survey, change: System, length: float) -> Survey:
+    fixed = problem.metric.fixed
     system = System(
         *(M if name in fixed else M + length * d for name, M, d in zip("ABCD", survey.system, change))
     )
     resolvent = survey.resolvent if "A" in fixed else None
-    return Survey(system, survey.supply, survey.level, survey.tol, resolvent)
+    return problem._survey_of(system, resolvent)
 
 
 def _step(

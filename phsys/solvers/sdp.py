@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,10 @@ from .alternation import Iterate, identity_start
 from .base import Certificate, CheckProblem, CheckSolver
 from .convex import Backend
 from .inverse_check import certify
+
+#: The back end first factorises a dense matrix with a row for each unknown of Q, and cannot be interrupted
+#: in that. It takes about the cube of their number over this rate, in seconds.
+SET_UP_RATE = 3e10
 
 
 @dataclass(frozen=True)
@@ -68,10 +73,14 @@ def solve_sdp(system: System, backend: Backend, eps: float, seconds: float = np.
     """Return J, Z and the inverse of Q; those of the identity start if `seconds` did not suffice."""
     A, B, C, D = system
     x, u, y = blocks(*B.shape)
+    deadline = time.perf_counter() + seconds
+    if (len(A) ** 2 / 2) ** 3 / SET_UP_RATE > seconds:
+        return identity_start(system, rho=1.0)
     (Z, in_set), (inverse, definite) = backend.feasible_set(), backend.definite(eps)
     flow = A @ inverse
     residuals = [(flow + flow.T + Z[x, x]) / 2, B + Z[x, u], C @ inverse + Z[y, x], D + Z[y, u]]
-    if not backend.solve(backend.least_norm(residuals, in_set + definite), seconds):
+    solved = backend.solve(backend.least_norm(residuals, in_set + definite), seconds)
+    if not solved or time.perf_counter() > deadline:  # an unfinished solution is a very poor start
         return identity_start(system, rho=1.0)
     value = backend.definite_value(inverse, eps)
     return Iterate(skew(A @ value), backend.feasible_value(Z), value)

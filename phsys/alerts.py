@@ -1,0 +1,68 @@
+"""Giving and muting warnings, safely from several threads.
+
+`warnings.catch_warnings` swaps the filters of the whole process, so two threads that overlap in it
+restore each other's and leave them changed for good. Nothing in phsys uses it.
+"""
+
+from __future__ import annotations
+
+import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from types import FrameType
+from typing import Any
+
+from .errors import PhsysWarning
+
+_collected: ContextVar[list[str] | None] = ContextVar("collected_warnings", default=None)
+
+
+def warn(message: str) -> None:
+    """Give a `PhsysWarning` that points at the user's line, unless warnings are being collected."""
+    if (messages := _collected.get()) is not None:
+        messages.append(message)
+        return
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, PhsysWarning, stacklevel=level)
+
+
+@contextmanager
+def collecting() -> Iterator[list[str]]:
+    """Gather the messages of this thread's calls of `warn` in a list, and do not show them."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+
+
+class _ThisThread:
+    """Stands where a filter has its pattern of messages, and matches all those of one thread."""
+
+    def __init__(self) -> None:
+        self.thread: int | None = threading.get_ident()
+
+    def match(self, message: str) -> bool:
+        return threading.get_ident() == self.thread
+
+
+@contextmanager
+def muted() -> Iterator[None]:
+    """Ignore the warnings that this thread gives within a ``with`` block; other threads keep theirs."""
+    pattern = _ThisThread()
+    entry = ("ignore", pattern, Warning, None, 0)
+    filters: Any = warnings.filters
+    filters.insert(0, entry)
+    try:
+        yield
+    finally:
+        pattern.thread = None  # someone else may hold a copy of the list
+        with suppress(ValueError):
+            filters.remove(entry)

@@ -1,0 +1,37 @@
+"""The library's advice in the command's terms: flags in place of arguments, classes and functions."""
+
+from __future__ import annotations
+
+import re
+
+#: Patterns and their replacements, applied in this order.
+_TRANSLATIONS = (
+    (r"use keep_dc=False, or a smaller margin", "leave out --keep-dc, or give a smaller --margin"),
+    (r"\border=(\d+)", r"--order \1"),
+    (r"\b(another|a lower) order\b", r"\1 --order"),
+    (r"\btry a margin\b", "try a --margin"),
+    (r"\btry another (solver|metric)\b", r"try another --\1"),
+    (r"\b(solver)='([\w-]+)'", r"--\1 \2"),
+    (r"metric=phsys\.Response\([^)]*\)", "--metric response"),
+    (r"metric=phsys\.H2\(\)", "--metric h2"),
+    (r"the Response or Frobenius metric", "--metric response or frobenius"),
+    (r"use the Frobenius metric", "use --metric frobenius"),
+    (r"use a common-pole realization, or reciprocal=False", "use --metric h2, or fix the Touchstone file"),
+    (r", over max_gigabytes = (\S+);", r", over the limit of \1 GB;"),
+    (r"phsys\.state_limit or ", ""),
+    (r"\bfor nearest_pr\b", "with --positive-real"),
+    (r"; try another one$", "; try another --solver"),
+)
+_SOLVERS = {"CuttingPlane": "cutting-plane", "PeakSQP": "peak-sqp", "LBFGS": "lbfgs", "Auto": "auto"}
+_SOLVER = "|".join(_SOLVERS)
+
+
+def with_flags(message: str) -> str:
+    """Return an error's or a warning's text as a user of the command can act on it."""
+    for pattern, replacement in _TRANSLATIONS:
+        message = re.sub(pattern, replacement, message)
+    return re.sub(rf"(?<=use )(?:{_SOLVER})(?:(?:, | or )(?:{_SOLVER}))*", _as_solver_flag, message)
+
+
+def _as_solver_flag(names: re.Match[str]) -> str:
+    return "--solver " + re.sub(_SOLVER, lambda name: _SOLVERS[name[0]], names[0])
