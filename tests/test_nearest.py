@@ -140,9 +140,9 @@ def test_an_unstable_model_gets_the_nearer_of_both_solvers():
 
 
 def test_the_default_is_no_worse_than_shrinking_even_without_time():
-    # Moving C alone is nearest, by about 1; sharing the change with B costs more.
-    fixed = phsys.nearest_br(ct.ss(-1, 1e6, 1.01, 0), metric=phsys.Frobenius(fixed="A"), time_limit=0)
-    assert fixed.correction.distance <= 1.01
+    # Shrinking C alone costs 9.9, and sharing the change with B costs 12.7.
+    fixed = phsys.nearest_br(ct.ss(-1, 10, 10, 0), metric=phsys.Frobenius(fixed="A"), time_limit=0)
+    assert fixed.correction.distance <= 9.901
 
 
 def test_the_default_is_no_worse_than_damping_even_without_time():

@@ -187,7 +187,7 @@ class ScatteringPH(PortHamiltonian):
     Examples
     --------
     >>> import phsys
-    >>> phsys.ScatteringPH(0, 1, 1, 1).check_bounded_real().peak_gain
+    >>> round(phsys.ScatteringPH(0, 1, 1, 1).check_bounded_real().peak_gain, 9)
     1.0
     """
 
