@@ -100,3 +100,8 @@ def test_bad_arguments_leave_no_figure(call, message):
     with pytest.raises(phsys.ModelError, match=message):
         call()
     assert not plt.get_fignums()
+
+
+def test_a_lossless_pole_does_not_blow_up_the_resistance_axis():
+    plot = phsys.resistance_plot(ct.tf([200, -200], [1, 1], 0.01) + 2)
+    assert plot.lines[0, 0][0].get_ydata() == pytest.approx(2)

@@ -116,6 +116,7 @@ def test_an_integrator_moves_just_off_the_axis(model):
     fixed = phsys.nearest_pr(model)
     assert truth.least_resistance(fixed) >= -1e-12
     assert truth.relative_change(phsys.StateSpaceBR(model), fixed) < 5e-6
+    assert fixed.correction.response_change == np.inf
 
 
 @pytest.mark.parametrize(("pole", "through"), [(0.1, 1), (2, 0), (0, -0.1), (0.5, -1e-5)])

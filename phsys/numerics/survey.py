@@ -56,9 +56,11 @@ class Survey:
         self.response = self.resolvent.careful_transfer(*system[1:])
         #: The poles on the axis at which the values are unbounded.
         self.offending: list[Mode] = []
+        self.modes: list[Mode] = []
         self._swept = system, self.resolvent, self.response
         if self.resolvent.on_axis.any():
             modes, rest = separate_axis(system, self.resolvent, self.resolvent.on_axis)
+            self.modes = modes
             self.offending = [m for m in modes if (not m.lossless if supply.scale_free else m.visible)]
             if not self.offending:  # these poles add nothing to the values but rounding
                 part = without_modes(system, modes, rest, self.resolvent.axis)

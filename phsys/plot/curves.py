@@ -44,6 +44,10 @@ class Curve:
         """Return the stack of response matrices."""
         return self.survey.response(self.axis.from_rad_per_s(omega))
 
+    def values(self, omega: Array) -> Array:
+        """Return all values, largest first. Lossless poles add only rounding to them, and are left out."""
+        return self.survey.supply.values(self.survey._swept[2](self.axis.from_rad_per_s(omega)))
+
     def limits(self) -> tuple[float, float]:
         """Return a range of frequency that shows the poles and the violations."""
         low, high = self.survey.resolvent.span

@@ -178,8 +178,7 @@ def draw(
     handles, tops = [], []
     for curve, label in zip(curves, labels):
         omega = curve.grid(grid)
-        G = curve.response(omega)
-        values = supply.values(G) if style.all_values else supply.top(G)[:, None]
+        values = curve.values(omega)[:, : None if style.all_values else 1]
         tops.append(values[:, 0])
         color = None
         for magnified, ax in enumerate(panels):

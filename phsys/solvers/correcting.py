@@ -111,7 +111,7 @@ def _check_possible(problem: Problem) -> None:
 def _response_change(before: Survey, after: Survey) -> float:
     if after is before:
         return 0.0
-    if before.offending and not before.supply.scale_free:
+    if any(mode.visible for mode in before.modes):
         return np.inf
 
     old, new = (survey.resolvent.transfer(*survey.system[1:]) for survey in (before, after))
