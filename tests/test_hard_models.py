@@ -179,6 +179,11 @@ def test_a_sample_of_the_soak(seed):
         (6392, "stiff", "pr"),
         (10275, "unit_feedthrough", "pr"),
         (12870, "nearly_cancelled", "pr"),
+        (100839, "lossless", "pr"),
+        (102062, "stiff", "br"),
+        (102785, "nearly_cancelled", "pr"),
+        (103742, "unstable", "pr"),
+        (1499, "common_factor", "br"),
         (22004, "not_minimal", "br"),
     ],
 )

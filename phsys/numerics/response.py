@@ -213,13 +213,11 @@ class Resolvent:
             states = states + self.solve(omega, residual)
         return states
 
-    def solve(self, omega: Array, rows: Array) -> Array:
-        """Return the rows ``(j omega[k] I - A)^-1 rows[k]``."""
+    def solve(self, omega: Array, rows: Array, shift: Array | float = 0.0) -> Array:
+        """Return the rows ``((shift[k] + j omega[k]) I - A)^-1 rows[k]``."""
         left, right, diagonal, T = self.form
-        return (
-            right
-            @ _substitute(T, diagonal, self.axis.point(omega), left @ rows.T * self.axis.is_finite(omega))
-        ).T
+        sides = left @ rows.T * self.axis.is_finite(omega)
+        return (right @ _substitute(T, diagonal, shift + self.axis.point(omega), sides)).T
 
     def solve_transposed(self, omega: Array, rows: Array) -> Array:
         """Return the rows ``rows[k] (j omega[k] I - A)^-1``."""

@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import UnsupportedError
 from ..metrics import Frobenius, Metric
 from ..numerics.factors import Form, verified_form
-from ..numerics.response import Resolvent
+from ..numerics.response import Resolvent, typical_size
 from ..numerics.supply import SCATTERING, Supply
 from ..numerics.survey import RESULT_TOLERANCE, Survey
 from ..numerics.system import EPS, Array, System, ratio
@@ -175,7 +175,13 @@ class CheckSolver(ABC):
 def rounding(survey: Survey) -> float:
     """Return by how much two careful evaluations of a stable model's values may differ."""
     resolvent = survey.resolvent
-    noise = min(4 * resolvent.sensitivity, MAX_ROUNDING) * survey.size
+    size = survey.size
+    if (
+        survey.supply.scale_free and size == survey.largest_size
+    ):  # a correction may have a far larger response than its original
+        at_peak = abs(survey.response(np.array([survey.highest[1]]))).max()
+        size = max(size, min(at_peak, typical_size(survey.system, resolvent)))
+    noise = min(4 * resolvent.sensitivity, MAX_ROUNDING) * size
     if survey.supply.scale_free and len(resolvent.poles):  # a small resistance beside a tall resonance
         omega = abs(resolvent.poles[np.argsort(resolvent.poles.real)[-20:]].imag)
         G = survey.response(omega)
