@@ -7,15 +7,16 @@ import numpy as np
 import scipy.linalg
 
 import phsys
-from phsys.numerics.response import Resolvent
-from phsys.numerics.supply import SCATTERING
-from phsys.numerics.survey import Survey
+from phsys.analysis.sweep import Sweep
+from phsys.numerics.kinds.realization import Realization
+from phsys.numerics.resolvents.resolvent import Resolvent
 from phsys.numerics.system import System
+from phsys.supply import SCATTERING
 
 
 def with_peak(system: System, peak: float) -> System:
     """Scale B, C and D to a peak gain, as sampled."""
-    return system.in_units(1.0, Survey(system, SCATTERING, 1.0, 0.0).highest[0] / peak)
+    return system.in_units(1.0, Sweep(Realization(system), SCATTERING, 1.0, 0.0).sampled_peak[0] / peak)
 
 
 def ladder(order: int) -> System:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from .errors import ModelError, NotPassiveError, PhsysError, PhsysWarning, SolverError
     from .inputs import state_limit
     from .io import load, save
-    from .metrics import H2, Frobenius, Response
+    from .metrics import H2, Frobenius, Metric, QuadraticMetric, Response
     from .models import PHSystem, ScatteringPH, StateSpaceBR
     from .models.functions import (
         cayley_from_scattering,
@@ -37,12 +37,14 @@ __all__ = [
     "BoundedRealReport",
     "Correction",
     "Frobenius",
+    "Metric",
     "ModelError",
     "NotPassiveError",
     "PHSystem",
     "PhsysError",
     "PhsysWarning",
     "PositiveRealReport",
+    "QuadraticMetric",
     "Response",
     "ScatteringPH",
     "SolverError",

@@ -8,8 +8,8 @@ from . import inputs
 from .errors import ModelError
 from .models import PHSystem, StateSpaceBR
 from .numerics.factors import Factors
-from .numerics.supply import SCATTERING
-from .numerics.system import Array, norm, skew, sym
+from .numerics.linalg import Array, norm, skew, sym
+from .supply import SCATTERING
 
 __all__ = ["mass_spring_damper", "rlc_ladder", "small_system", "synthetic"]
 
@@ -99,7 +99,7 @@ def synthetic(n: int, m: int, noise: float = 0.0, seed: int | None = 0) -> State
     F, P, D = (unit(draw(shape)) for shape in ((n, m), (n, m), (m, m)))
     J = unit(skew(draw((n, n))))
     Q, R = (unit(root @ root.T) for root in draw((2, n, n)))
-    lift = max(0.1 - np.linalg.eigvalsh(Factors(J, R, Q, F, P, D).dissipation(SCATTERING))[0], 0.1)
+    lift = max(0.1 - np.linalg.eigvalsh(SCATTERING.dissipation(Factors(J, R, Q, F, P, D)))[0], 0.1)
     R = R + lift / 2 * np.eye(n)
     R, F, P, D = R / (1 + lift), F / (1 + lift), P / (1 + lift), D / (1 + lift)
     F, P, D = (M + noise * unit(draw(M.shape)) for M in (F, P, D))

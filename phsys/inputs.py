@@ -13,7 +13,8 @@ import numpy as np
 import scipy.sparse
 
 from .errors import ModelError
-from .numerics.system import Array, System
+from .numerics.linalg import Array
+from .numerics.system import System
 
 #: By extrapolation from 2000 states, a correction of this many takes some 20 minutes and 10 GB.
 DEFAULT_STATE_LIMIT = 5000

@@ -15,14 +15,14 @@ import scipy.sparse
 from . import alerts, inputs
 from .errors import ModelError
 from .files import AnyPath, as_path, one_line, replacing
-from .models import Model, PHSystem, ScatteringPH, StateSpaceBR, as_model
+from .models import Model, StateSpaceBR, as_model
+from .models.base import CLASSES
 from .models.conversion import check_mass
-from .numerics.system import norm
+from .numerics.linalg import norm
 
 FORMAT_VERSION = 1
 SUFFIXES = (".npz", ".mat")
 
-_CLASSES = {cls.__name__: cls for cls in (StateSpaceBR, PHSystem, ScatteringPH)}
 _SIGNALS = ("inputs", "outputs", "states")
 _KNOWN = {*"abcdejrqfp", "dt", "ts", "name", "phsys_format", "phsys_class", *_SIGNALS}
 _MAT_HEADER = 128
@@ -53,7 +53,7 @@ def save(model: Any, path: AnyPath) -> None:
     """
     path = as_path(path)
     for_matlab, model = _suffix(path) == ".mat", as_model(model)
-    kind = next(name for name, cls in _CLASSES.items() if isinstance(model, cls))
+    kind = next(name for name, cls in CLASSES.items() if isinstance(model, cls))
     arrays: dict[str, Any] = {
         "phsys_format": FORMAT_VERSION
     }  # first, so that a file cut short is known to lack something
@@ -213,7 +213,7 @@ def _model(stored: dict[str, Any]) -> Model:
     if E is not None:
         return StateSpaceBR.from_descriptor(E, A, B, C, D, **labels)
     model = StateSpaceBR(A, B, C, D, **labels)
-    cls = _CLASSES.get(_text(found.get("phsys_class", "StateSpaceBR")))
+    cls = CLASSES.get(_text(found.get("phsys_class", "StateSpaceBR")))
     if cls is None or (cls is not StateSpaceBR and not set("jrqfp") <= set(found)):
         raise ModelError("phsys_class names no class, or its factors are missing; write the file again")
     if cls is StateSpaceBR:

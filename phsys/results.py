@@ -1,21 +1,16 @@
-"""What checks and corrections report, and how that prints."""
+"""The records that checks and corrections return."""
 
 from __future__ import annotations
 
 import enum
-import html
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
 import numpy as np
 
-from .numerics.system import Array
-
-#: A printed report lists at most this many bands; the attribute holds all.
-BANDS_SHOWN = 6
-
-Rows = list[tuple[str, str]]
+from .numerics.linalg import Array
+from .printing import Rows, as_html, as_text, correction_table, report_table
 
 
 def read_only(values: Any) -> Array:
@@ -25,40 +20,7 @@ def read_only(values: Any) -> Array:
     return array
 
 
-def as_text(title: str, rows: Rows) -> str:
-    """Lay out a title and labelled rows for a terminal."""
-    width = max((len(label) for label, _ in rows), default=0)
-    return "\n".join([title, *(f"  {label:<{width}}  {value}" for label, value in rows)])
-
-
-def as_html(title: str, rows: Rows) -> str:
-    """Lay out the same for a notebook. All text is escaped, from HTML and from MathJax."""
-    left = 'style="text-align:left"'
-    body = "".join(
-        f"<tr><th {left}>{html.escape(a)}</th><td {left}>{html.escape(b)}</td></tr>" for a, b in rows
-    )
-    head = f'<tr><th colspan="2" {left}>{html.escape(title)}</th></tr>'
-    return f'<table class="tex2jax_ignore mathjax_ignore"><thead>{head}</thead><tbody>{body}</tbody></table>'
-
-
-def frequency_text(omega: float, Hz: bool = False, digits: int = 4) -> str:
-    """Write a frequency given in rad/s with its unit."""
-    if omega == np.inf:
-        return "infinity"
-    if not Hz:
-        return f"{omega:.{digits}g} rad/s"
-    hertz = float(f"{omega / (2 * np.pi):.{digits}g}")  # rounded first, or 999.99999 MHz reads 1000 MHz
-    power = sum(hertz >= 1000**k for k in range(1, 5))
-    return f"{hertz / 1000**power:.{digits}g} {('', 'k', 'M', 'G', 'T')[power]}Hz"
-
-
-def gain_text(gain: float) -> str:
-    """Write a gain with enough digits to tell it from 1."""
-    digits = 2 - int(np.log10(abs(gain - 1))) if 1e-11 < abs(gain - 1) < 1 else 0
-    return f"{gain:.{max(digits + 1, 5)}g}"
-
-
-class _Displayed:
+class Record:
     """A frozen record that prints as a small table and keeps its arrays read-only."""
 
     def _table(self) -> tuple[str, Rows]:
@@ -80,7 +42,7 @@ class _Displayed:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Report(_Displayed):
+class Report(Record):
     """What the two kinds of report share. The truth value of a report is `passive`."""
 
     #: The verdict.
@@ -95,7 +57,9 @@ class Report(_Displayed):
     #: The relative residual of the paper's semidefinite program, if a solver of it was used.
     residual: float | None
 
+    #: What a passive model is called, and the field that holds the peak.
     _property: ClassVar[str]
+    _extreme: ClassVar[str]
 
     def __bool__(self) -> bool:
         return self.passive
@@ -113,31 +77,10 @@ class Report(_Displayed):
         str
             What ``print(report)`` shows.
         """
-        return as_text(*self._table(Hz))
+        return as_text(*report_table(self, Hz))
 
-    def _extreme(self) -> tuple[str, str]:
-        raise NotImplementedError
-
-    def _table(self, Hz: bool = False) -> tuple[str, Rows]:
-        label, value = self._extreme()
-        rows = [(label, f"{value} at {frequency_text(self.peak_omega, Hz)}")]
-        if self.stable is None:
-            rows.append(("judged", "at the samples only"))
-        elif self.stable:
-            rows.append(("stable", "yes"))
-        elif self.passive:
-            rows.append(("stable", "marginally: lossless poles on the stability boundary"))
-        else:
-            rows.append(("stable", "no (if the offending modes are hidden from the response, use minreal)"))
-        rows.append(("violation bands", str(len(self.bands) or "none")))
-        for low, high in self.bands[:BANDS_SHOWN]:
-            digits = 4 + int(np.clip(-np.log10(max(1 - low / high, 1e-9)), 0, 9)) if 0 < high < np.inf else 4
-            rows.append(("", f"{frequency_text(low, Hz, digits)} to {frequency_text(high, Hz, digits)}"))
-        if len(self.bands) > BANDS_SHOWN:
-            rows.append(("", f"and {len(self.bands) - BANDS_SHOWN} more"))
-        if self.residual is not None:
-            rows.append(("SDP residual", f"{100 * self.residual:.3g} %"))
-        return (self._property if self.passive else f"not {self._property}").capitalize(), rows
+    def _table(self) -> tuple[str, Rows]:
+        return report_table(self)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -147,10 +90,7 @@ class BoundedRealReport(Report):
     #: The largest singular value over all frequencies: the H-infinity norm, if the model is stable.
     peak_gain: float
 
-    _property = "bounded real"
-
-    def _extreme(self) -> tuple[str, str]:
-        return "peak gain", gain_text(self.peak_gain)
+    _property, _extreme = "bounded real", "peak_gain"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -160,10 +100,7 @@ class PositiveRealReport(Report):
     #: The least eigenvalue of ``(G + G*) / 2`` over all frequencies; ``-inf`` at an active pole on the axis.
     least_resistance: float
 
-    _property = "positive real"
-
-    def _extreme(self) -> tuple[str, str]:
-        return "least resistance", f"{self.least_resistance:.5g}"
+    _property, _extreme = "positive real", "least_resistance"
 
 
 class Status(enum.StrEnum):
@@ -182,7 +119,7 @@ class Status(enum.StrEnum):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Correction(_Displayed):
+class Correction(Record):
     """What `nearest_br` or `nearest_pr` did to a model."""
 
     #: The distance in the chosen metric, computed from the returned matrices.
@@ -215,38 +152,4 @@ class Correction(_Displayed):
     bound_scope: tuple[str, ...] = ("A", "B")
 
     def _table(self) -> tuple[str, Rows]:
-        if self.status is Status.UNCHANGED:
-            return "Unchanged: the model is passive already", [self.report._extreme()]
-        bound = ""
-        if self.lower_bound is not None:
-            kept = f" that keeps {_enumerated(self.bound_scope)}" if self.bound_scope else ""
-            bound = f" (at least {self.lower_bound:.4g} for a passive model{kept})"
-        how = "converged in" if self.status is Status.CONVERGED else f"{self.status} after"
-        title = f"{_percent(self.relative_error)} relative error, {how} {self.seconds:.2g} s"
-        return title, [
-            ("distance", f"{self.distance:.4g}{bound}"),
-            ("matrices", ", ".join(_changes(self.matrix_changes))),
-            ("response", f"changed by at most {self.response_change:.3g}"),
-            self.report._extreme(),
-            ("solver", self._work()),
-        ]
-
-    def _work(self) -> str:
-        counts = dict(self.stages)
-        if not counts:
-            return f"{self.solver}; {self.iterations} iterations in all"
-        own = f", {counts.pop(self.solver)} iterations" if self.solver in counts else ""
-        return "; ".join([self.solver + own, *(f"{name} ran {count}" for name, count in counts.items())])
-
-
-def _enumerated(words: tuple[str, ...]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:.3g} %"
-
-
-def _changes(changes: Mapping[str, float]) -> Iterable[str]:
-    for name, change in changes.items():
-        yield f"{name} {'kept' if change == 0 else 'no longer 0' if change == np.inf else _percent(change)}"
+        return correction_table(self)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import phsys
-from phsys.numerics import survey
+from phsys.analysis import sweep
 from phsys.solvers import Certificate, CheckSolver
 
 from . import generators, truth
@@ -53,7 +53,7 @@ def test_crossings_alone_find_what_the_grid_misses(monkeypatch, ports, through, 
     """Covers the half-size test, the full matrix, and both ways of solving the pencil."""
     model = generators.structure(modes, ports, 3, 1.001)
     model = ct.append(model, ct.ss([], [], [], [[through]]))
-    monkeypatch.setattr(survey, "frequency_grid", lambda _: np.array([0, 0.01, 0.02, np.inf]))
+    monkeypatch.setattr(sweep, "frequency_grid", lambda _: np.array([0, 0.01, 0.02, np.inf]))
     assert phsys.is_bounded_real(model) is False
     assert phsys.check_bounded_real(model).peak_gain == pytest.approx(1.001, rel=1e-8)
 

@@ -14,7 +14,7 @@ import skrf
 import phsys
 from phsys import cli
 from phsys.cli import main
-from phsys.solvers.names import CORRECTIONS
+from phsys.solvers.registry import CORRECTIONS
 
 from . import truth
 

@@ -8,7 +8,7 @@ import pytest
 
 import phsys
 from phsys.solvers import LBFGS, Candidate, NearestSolver, PeakSQP, monitor
-from phsys.solvers.names import CORRECTIONS
+from phsys.solvers.registry import CORRECTIONS
 
 from . import generators, truth
 

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 import threadpoolctl
 
-from phsys.numerics.leastdistance import multipliers, rank_two_gram
-from phsys.numerics.response import Resolvent
-from phsys.numerics.supply import IMPEDANCE, SCATTERING
+from phsys.numerics.optimizers.least_distance import multipliers, rank_two_gram
+from phsys.numerics.resolvents.resolvent import Resolvent
 from phsys.numerics.system import System
 from phsys.numerics.threads import blas_threads_for
-from phsys.solvers.lbfgs import _Factors
-from phsys.solvers.ports import ports_of
+from phsys.solvers.nearest.factor_space import FactorSpace
+from phsys.solvers.nearest.parametrization import PARAMETRIZATIONS
+from phsys.supply import IMPEDANCE, SCATTERING
 
 from . import generators, truth
 
@@ -58,7 +58,7 @@ def test_least_distance_matches_cvxpy(count, size, equalities):
 @pytest.mark.parametrize(("supply", "outputs"), [(SCATTERING, 3), (IMPEDANCE, 2)])
 def test_gradient_of_the_factors_matches_finite_differences(supply, outputs):
     target = System(*truth.matrices(generators.stable(4, 2, 0, outputs=outputs)))
-    factors = _Factors(target, np.array([1, 2, 0.5, 3]), ports_of(supply), 1e-8)
+    factors = FactorSpace(target, np.array([1, 2, 0.5, 3]), PARAMETRIZATIONS[supply], 1e-8)
     x = factors.rebase()
     x += 0.1 * np.random.default_rng(0).standard_normal(len(x))
     differences = [factors.objective(x + h)[0] - factors.objective(x - h)[0] for h in 1e-6 * np.eye(len(x))]

@@ -1,8 +1,10 @@
 """The package as a whole: its layers, its public names, and what importing it costs."""
 
 import ast
+import graphlib
 import importlib
 import inspect
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -15,38 +17,79 @@ ROOT = Path(phsys.__file__).parent
 LAYERS = [
     {"__main__"},
     {"cli"},
-    {"rf", "io", "plot"},
-    {"examples"},
+    {"rf", "io", "plot", "examples"},
     {"models"},
     {"solvers"},
     {"metrics"},
+    {"forms"},
+    {"analysis"},
+    {"supply"},
     {"results", "inputs", "files", "alerts"},
-    {"errors"},
+    {"errors", "printing"},
     {"numerics"},
 ]
 DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
+MODULES = {
+    path.relative_to(ROOT).with_suffix("").parts[: -1 if path.name == "__init__.py" else None]: path
+    for path in ROOT.rglob("*.py")
+    if path != ROOT / "__init__.py"
+}
 
 
-def imported_parts(path):
-    """The top-level parts of phsys that a file imports at run time."""
-    package = path.relative_to(ROOT).parts[:-1]
-    tree = ast.parse(path.read_text(encoding="utf-8"))
-    tree.body = [
-        node for node in tree.body if "TYPE_CHECKING" not in ast.unparse(getattr(node, "test", ast.Pass()))
-    ]
-    for node in ast.walk(tree):
-        if isinstance(node, ast.ImportFrom) and node.level > len(package):
-            yield from [node.module.split(".")[0]] if node.module else (alias.name for alias in node.names)
+def imports(source, package):
+    """The modules of phsys that some source imports at run time, at its top or inside a function."""
+    nodes = [ast.parse(source)]
+    for node in nodes:
+        if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
+            continue
+        nodes.extend(ast.iter_child_nodes(node))
+        if isinstance(node, ast.Import):
+            yield from (tuple(one.name.split(".")[1:]) for one in node.names if one.name.startswith("phsys."))
+        elif isinstance(node, ast.ImportFrom) and (node.level or node.module.split(".")[0] == "phsys"):
+            words = tuple(node.module.split(".")) if node.module else ()
+            home = package[: len(package) + 1 - node.level] + words if node.level else words[1:]
+            yield from filter(
+                None, ((*home, one.name) if (*home, one.name) in MODULES else home for one in node.names)
+            )
+
+
+GRAPH = {
+    module: set(imports(path.read_text(encoding="utf-8"), path.relative_to(ROOT).parts[:-1]))
+    for module, path in MODULES.items()
+}
+
+
+def test_imports_inside_functions_are_seen():
+    source = "def f():\n    from .statespace import X\n    from phsys import io\n    import phsys.cli"
+    assert set(imports(source, ("models",))) == {("models", "statespace"), ("io",), ("cli",)}
 
 
 def test_imports_point_down():
-    seen = set()
-    for path in ROOT.rglob("*.py"):
-        if path != ROOT / "__init__.py":
-            part = path.relative_to(ROOT).parts[0].removesuffix(".py")
-            seen |= {(part, other) for other in imported_parts(path) if other != "__version__"}
-    assert ("models", "solvers") in seen
-    assert [(part, other) for part, other in seen if DEPTH[other] <= DEPTH[part]] == []
+    parts = {(module[0], other[0]) for module, others in GRAPH.items() for other in others}
+    assert ("models", "solvers") in parts
+    assert [(part, other) for part, other in parts if part != other and DEPTH[other] <= DEPTH[part]] == []
+
+
+def test_no_modules_import_each_other():
+    assert set(graphlib.TopologicalSorter(GRAPH).static_order()) == set(MODULES)
+
+
+def test_built_in_solvers_and_metrics_use_no_private_member_of_another_object():
+    strategies = [
+        path
+        for module, path in MODULES.items()
+        if module[0] == "metrics" or (module[0] == "solvers" and len(module) > 2)
+    ]
+    used = {
+        f"{path.name}: {ast.unparse(node)}"
+        for path in strategies
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Attribute)
+        and re.fullmatch(r"_(?!_|replace$).*", node.attr)
+        and ast.unparse(node.value) != "self"
+    }
+    assert len(strategies) > 20
+    assert used == set()
 
 
 @pytest.mark.parametrize("module", ["phsys", "phsys.solvers", "phsys.rf", "phsys.examples"])

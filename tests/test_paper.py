@@ -1,15 +1,26 @@
 """The paper's algorithms: their numbers, their parts, and their refusals."""
 
+from functools import partial
+
 import control as ct
 import cvxpy as cp
 import numpy as np
 import pytest
 
 import phsys
-from phsys.numerics.fgm import procrustes
-from phsys.numerics.projection import blocks, project, target_matrix
-from phsys.numerics.system import System, skew, sym
-from phsys.solvers import EAO, EAOCheck, Problem, SDPCheck, eao, eao_check
+from phsys.numerics.linalg import skew, sym
+from phsys.numerics.system import System
+from phsys.solvers import EAO, EAOCheck, Problem, SDPCheck
+from phsys.solvers.paper.admm import project
+from phsys.solvers.paper.algorithm1 import gradient_step
+from phsys.solvers.paper.fgm import procrustes
+from phsys.solvers.paper.objectives import (
+    blocks,
+    inverse_error,
+    target_matrix,
+    weighted_error,
+    weighted_gradient,
+)
 
 from . import generators, truth
 
@@ -50,16 +61,17 @@ def test_gradients_match_finite_differences():
     (J, dJ), (Z, dZ), Q = map(skew, draw((2, 3, 3))), map(sym, draw((2, 6, 6))), sym(draw((3, 3)))
     dZ[3:5, 3:5] = dZ[5, 5] = 0
 
-    def slope(halves, dJ):
-        ahead, behind = (halves.error(J + h * dJ, Z + h * dZ, Q) ** 2 for h in (1e-6, -1e-6))
+    def slope(error, dJ):
+        ahead, behind = (error(J + h * dJ, Z + h * dZ, Q) ** 2 for h in (1e-6, -1e-6))
         return (ahead - behind) / 2e-6
 
-    second = eao._Gradients(SYSTEM, np.array([0.5, 2, 5, 20]), 1.0, EAO())
-    in_J, in_Z = second.gradient(J, Z, Q)
-    assert np.vdot(in_J, dJ) + np.vdot(in_Z, dZ) == pytest.approx(slope(second, dJ))
-    first = eao_check._Inverse(SYSTEM, EAOCheck())
-    gradient = Z - first.gradient_step(Z, target_matrix(SYSTEM, Q))
-    assert np.vdot(gradient, dZ) == pytest.approx(slope(first, 0) * sum(np.sum(M**2) for M in SYSTEM))
+    w = np.array([0.5, 2, 5, 20])
+    in_J, in_Z = weighted_gradient(SYSTEM, w, J, Z, Q)
+    assert np.vdot(in_J, dJ) + np.vdot(in_Z, dZ) == pytest.approx(
+        slope(partial(weighted_error, SYSTEM, w), dJ)
+    )
+    gradient, size = Z - gradient_step(Z, target_matrix(SYSTEM, Q), 3), sum(np.sum(M**2) for M in SYSTEM)
+    assert np.vdot(gradient, dZ) == pytest.approx(slope(partial(inverse_error, SYSTEM), 0) * size)
 
 
 @pytest.mark.parametrize("solver", ["sdp", "eao", SDPCheck(backend="SCS")])

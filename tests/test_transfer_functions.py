@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import phsys
-from phsys.numerics.polynomials import roots
+from phsys.numerics.rational.polynomials import roots
 
 from . import truth
 

@@ -14,10 +14,12 @@ from matplotlib.figure import Figure
 from .. import io, rf
 from ..errors import ModelError
 from ..files import check_writable, replacing
-from ..metrics import H2, Frobenius, Metric, Response, own_response
+from ..metrics import H2, Frobenius, Metric, Response
+from ..metrics.response import own_response
 from ..models import Model, PHSystem
 from ..plot import correction_plot
-from ..results import Report, as_text, frequency_text
+from ..printing import as_text, extreme_row, frequency_text
+from ..results import Report
 from ..rf.fitting import fit_error, network_of
 from ..rf.mixed_mode import to_pins
 from ..rf.network import sampled_report
@@ -60,7 +62,7 @@ def check(job: Job, options: Namespace) -> Outcome:
             tol=options.tol
         )
     unit = 2 * np.pi if sampled else 1.0
-    extreme = "peak_gain" if hasattr(report, "peak_gain") else "least_resistance"
+    extreme = report._extreme
     record = {
         "passive": report.passive,
         "stable": report.stable,
@@ -151,11 +153,11 @@ def _describe(fixed: Any, network: Any, job: Job) -> str:
     correction = fixed.correction
     given, after = correction.original, correction.report
     before = given.check_bounded_real() if hasattr(after, "peak_gain") else given.check_positive_real()
-    label, value = before._extreme()
+    label, value = extreme_row(before)
     where = frequency_text(before.peak_omega, Hz=network is not None) + ", not stable" * (not before.stable)
     rows = [
         ("states", str(fixed.nstates)),
-        (label, f"{value} before (at {where}), {after._extreme()[1]} after"),
+        (label, f"{value} before (at {where}), {extreme_row(after)[1]} after"),
     ]
     if network is None:
         rows.append(("change", f"at most {correction.response_change:.3g} in the response"))

@@ -3,23 +3,35 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from numpy.typing import ArrayLike
 
+from ..analysis.passivity import TOLERANCE
 from ..metrics import Frobenius, Metric
-from ..numerics.supply import IMPEDANCE, SCATTERING, Supply
 from ..results import BoundedRealReport, PositiveRealReport
-from ..solvers.base import TOLERANCE, CheckSolver, NearestSolver
+from ..solvers.check_problem import CheckSolver
 from ..solvers.monitor import Progress
+from ..solvers.problem import NearestSolver
+from ..supply import IMPEDANCE, SCATTERING, PortSupply
 from . import operations
 from .frozen import FrozenStateSpace
 
 if TYPE_CHECKING:
-    from .hamiltonian import PHSystem, ScatteringPH
+    from .port_hamiltonian import PHSystem, ScatteringPH
     from .statespace import StateSpaceBR
 
 FROBENIUS = Frobenius()
+#: The public model classes by name. Each enters itself, so that this module need not import its subclasses.
+CLASSES: dict[str, Any] = {}
+
+Subclass = TypeVar("Subclass", bound=type)
+
+
+def public(cls: Subclass) -> Subclass:
+    """Enter a class as one that methods return and files name."""
+    CLASSES[cls.__name__] = cls
+    return cls
 
 
 class Model(FrozenStateSpace):
@@ -167,10 +179,7 @@ class Model(FrozenStateSpace):
         >>> form.Q, form.R
         (array([[1.]]), array([[1.]]))
         """
-        from .hamiltonian import ScatteringPH
-
-        factors, labels = operations.form(self, SCATTERING, solver, normalize)
-        return ScatteringPH(*factors, **labels)
+        return self._form(SCATTERING, solver, normalize)
 
     def to_ph(self, solver: CheckSolver | str | None = None, *, normalize: bool = False) -> PHSystem:
         """Return a verified port-Hamiltonian form of a positive-real model.
@@ -202,10 +211,7 @@ class Model(FrozenStateSpace):
         >>> phsys.to_ph(control.ss(0, 1, 4, 0)).Q.round(9)
         array([[4.]])
         """
-        from .hamiltonian import PHSystem
-
-        factors, labels = operations.form(self, IMPEDANCE, solver, normalize)
-        return PHSystem(*factors, **labels)
+        return self._form(IMPEDANCE, solver, normalize)
 
     def nearest_br(
         self,
@@ -223,8 +229,8 @@ class Model(FrozenStateSpace):
         ----------
         solver : NearestSolver or str
             ``"auto"``, ``"peak-sqp"``, ``"lbfgs"``, ``"cutting-plane"``, ``"eao-fgm"`` or ``"eao-ipm"``.
-        metric : Frobenius, H2 or Response
-            What "nearest" means.
+        metric : Metric
+            What "nearest" means: `Frobenius`, `H2`, `Response`, or one of your own.
         margin : float
             The gain is at most ``1 - margin``.
         time_limit : float, optional
@@ -270,8 +276,8 @@ class Model(FrozenStateSpace):
         ----------
         solver : NearestSolver or str
             ``"auto"``, ``"peak-sqp"``, ``"lbfgs"`` or ``"cutting-plane"``.
-        metric : Frobenius, H2 or Response
-            What "nearest" means.
+        metric : Metric
+            What "nearest" means: `Frobenius`, `H2`, `Response`, or one of your own.
         margin : float
             The least resistance is at least this, in the units of G.
         time_limit : float, optional
@@ -348,15 +354,15 @@ class Model(FrozenStateSpace):
         """
         return self._cayley(IMPEDANCE, parameters, z0)
 
-    def _nearest(self, supply: Supply, *arguments: Any) -> StateSpaceBR:
-        from .statespace import StateSpaceBR
+    def _form(self, supply: PortSupply, solver: CheckSolver | str | None, normalize: bool) -> Any:
+        factors, labels = operations.form(self, supply, solver, normalize)
+        return CLASSES[supply.form](*factors, **labels)
 
+    def _nearest(self, supply: PortSupply, *arguments: Any) -> StateSpaceBR:
         system, correction, storage = operations.nearest(self, supply, *arguments)
-        return StateSpaceBR(*system, **self._labels("passive"))._remember(correction, storage)
+        return CLASSES["StateSpaceBR"](*system, **self._labels("passive"))._remember(correction, storage)
 
-    def _cayley(self, supply: Supply, parameters: str, z0: ArrayLike) -> Model:
+    def _cayley(self, supply: PortSupply, parameters: str, z0: ArrayLike) -> Model:
         """Return the transformed model, which is passive for `supply` if this one is for the other."""
-        from .statespace import StateSpaceBR
-
         system = operations.transformed(self, parameters, z0, supply is SCATTERING)
-        return StateSpaceBR(*system, **self._labels("cayley"))._remember(None, self._storage)
+        return CLASSES["StateSpaceBR"](*system, **self._labels("cayley"))._remember(None, self._storage)

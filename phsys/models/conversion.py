@@ -10,9 +10,10 @@ import scipy.signal
 
 from .. import inputs
 from ..errors import ModelError
-from ..numerics.system import EPS, Array, System
+from ..numerics.linalg import EPS, Array
+from ..numerics.system import System
 from .frozen import labels_of
-from .realization import from_coefficients, from_zeros_and_poles
+from .transfer_functions import from_coefficients, from_zeros_and_poles
 
 #: An equilibrated E with a smaller reciprocal condition number is singular for all purposes.
 SINGULAR = 100 * EPS

@@ -9,8 +9,10 @@ import control
 import numpy as np
 
 from ..errors import ModelError
-from ..numerics.system import Array, System
-from ..results import Correction, Rows, as_html, as_text, read_only
+from ..numerics.linalg import Array
+from ..numerics.system import System
+from ..printing import Rows, as_html, as_text
+from ..results import Correction, read_only
 
 #: A summary names at most this many signals of a kind.
 LABELS_SHOWN = 6

@@ -11,37 +11,45 @@ import numpy as np
 from .. import inputs
 from ..errors import ModelError
 from ..metrics import Frobenius, Metric
-from ..numerics.cayley import cayley, scale_ports
 from ..numerics.factors import Factors
-from ..numerics.frequency_axis import axis_of
-from ..numerics.supply import Supply
-from ..numerics.system import Array, System
+from ..numerics.linalg import Array
+from ..numerics.resolvents.axis import axis_of
+from ..numerics.system import System
+from ..numerics.transforms import cayley, scale_ports
 from ..results import Correction, Report
 from ..solvers import checking
-from ..solvers.base import CheckSolver, NearestSolver, Problem
+from ..solvers.check_problem import CheckSolver
 from ..solvers.correcting import correct
 from ..solvers.monitor import Monitor, Progress
-from ..solvers.names import check_solver, nearest_solver
+from ..solvers.problem import NearestSolver, Problem
+from ..solvers.registry import check_solver, nearest_solver
+from ..supply import PortSupply, Supply
 from .frozen import FrozenStateSpace
 
 
-def verdict(model: FrozenStateSpace, supply: Supply, solver: CheckSolver | str | None, tol: float) -> bool:
+def verdict(
+    model: FrozenStateSpace, supply: PortSupply, solver: CheckSolver | str | None, tol: float
+) -> bool:
     """Return whether a model is passive."""
     if model.dt:
         return report(model, supply, solver, tol).passive
-    return checking.decide(ports(model, supply), supply, check_solver(solver), inputs.number(tol, "tol"))
+    return checking.decide(
+        matrices_for(model, supply), supply, check_solver(solver), inputs.number(tol, "tol")
+    )
 
 
-def report(model: FrozenStateSpace, supply: Supply, solver: CheckSolver | str | None, tol: float) -> Report:
+def report(
+    model: FrozenStateSpace, supply: PortSupply, solver: CheckSolver | str | None, tol: float
+) -> Report:
     """Return the report on a model."""
-    system, solver, tol = ports(model, supply), check_solver(solver), inputs.number(tol, "tol")
+    system, solver, tol = matrices_for(model, supply), check_solver(solver), inputs.number(tol, "tol")
     if not model.dt:
         return checking.check(system, supply, solver, tol)
     return checking.check_discrete(system, axis_of(model.dt), supply, solver, tol)
 
 
 def form(
-    model: FrozenStateSpace, supply: Supply, solver: CheckSolver | str | None, normalize: bool
+    model: FrozenStateSpace, supply: PortSupply, solver: CheckSolver | str | None, normalize: bool
 ) -> tuple[Factors, dict[str, Any]]:
     """Return the factors and the labels of a port-Hamiltonian form."""
     _require_continuous(model, "a port-Hamiltonian form")
@@ -57,7 +65,7 @@ def form(
 
 def nearest(
     model: FrozenStateSpace,
-    supply: Supply,
+    supply: PortSupply,
     solver: NearestSolver | str | None,
     metric: Metric | None,
     margin: float,
@@ -69,15 +77,17 @@ def nearest(
     _require_continuous(model, "a correction")
     solver, metric = nearest_solver(solver), Frobenius() if metric is None else metric
     if not isinstance(metric, Metric):
-        raise ModelError(f"metric must be Frobenius(), H2() or Response(omega), not {metric!r}")
-    margin = inputs.number(margin, "margin", below=np.inf if supply.scale_free else 1.0)
+        raise ModelError(
+            f"metric must be Frobenius(), H2(), Response(omega) or another Metric, not {metric!r}"
+        )
+    margin = inputs.number(margin, "margin", below=supply.widest_margin)
     if time_limit is not None and time_limit != np.inf:
         time_limit = inputs.number(time_limit, "time_limit")
     inputs.choice(progress, "progress", ("auto", True, False))
     if callback is not None and not callable(callback):
         raise ModelError(f"callback must be callable, not {callback!r}")
     monitor = Monitor(time_limit, progress, callback)
-    problem = Problem(ports(model, supply), metric, supply.limit - margin, monitor, supply)
+    problem = Problem(matrices_for(model, supply), metric, supply.limit - margin, monitor, supply)
     system, Q, correction = correct(problem, solver)
     unchanged = system is problem.system
     return system, replace(correction, original=model), model._storage if unchanged else Q
@@ -108,10 +118,10 @@ def transformed(model: FrozenStateSpace, parameters: str, z0: Any, to_scattering
         ) from None
 
 
-def ports(model: FrozenStateSpace, supply: Supply) -> System:
-    """Return the matrices of a model, if its ports suit the supply rate."""
-    if supply.scale_free:
-        _require_square(model, "positive realness")
+def matrices_for(model: FrozenStateSpace, supply: Supply) -> System:
+    """Return the matrices of a model, if its shape suits the supply rate."""
+    if supply.needs_square:
+        _require_square(model, f"{supply.name}ness")
     return model._system
 
 

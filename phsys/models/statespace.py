@@ -7,10 +7,11 @@ from typing import Any
 
 from .. import inputs
 from ..errors import ModelError
-from .base import Model
+from .base import Model, public
 from .conversion import unpack, without_mass
 
 
+@public
 class StateSpaceBR(Model):
     """Any real state-space model, passive or not, with the methods of phsys.
 

@@ -1,4 +1,4 @@
-"""Port-Hamiltonian factors from a storage matrix, and the tests that they must pass."""
+"""Port-Hamiltonian factors, and how a storage matrix gives them."""
 
 from __future__ import annotations
 
@@ -7,25 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from .peaks import frequency_grid
-from .response import Resolvent, transfer
-from .supply import Supply
-from .system import Array, System, clip_spectrum, norm, ratio, skew, sym, weighted_norm
-
-#: The dissipation matrix may fall short of semidefinite by this share of its own diagonal ...
-SEMIDEFINITE = 1e-10
-#: ... and by this share of J, in whose rounding an R of zero is lost.
-ROUNDING = 1e-12
-#: Port directions that dissipate less than this, relatively, are taken as lossless.
-LOSSLESS_PORT = 1e-9
-#: A form may differ from its model by this much in each matrix; a gain that touches 1 costs 1e-8.
-MATRIX_ERROR = 5e-8
-#: ... and by this much in frequency response, to which a sharp resonance is more sensitive.
-RESPONSE_ERROR = 1e-6
-#: In a model's own coordinates that may be out of reach; up to this much is passed on with a warning.
-ROUGH_RESPONSE_ERROR = 1e-4
-#: A form this accurate is not worth improving.
-EXACT = 1e-13
+from .linalg import Array, skew, sym
+from .system import System
 
 
 class Factors(NamedTuple):
@@ -43,137 +26,22 @@ class Factors(NamedTuple):
         J, R, Q, F, P, D = self
         return System((J - R) @ Q, F - P, (F + P).T @ Q, D)
 
-    def dissipation(self, supply: Supply) -> Array:
-        """Return K_s or K_i."""
-        return supply.dissipation(self.R, self.F, self.P, self.D)
-
-
-class Form(NamedTuple):
-    """Verified factors, with their relative errors in the matrices and in the frequency response."""
-
-    factors: Factors
-    error: float
-    drift: float
-
-    @property
-    def rough(self) -> bool:
-        """Whether rounding has changed the response noticeably."""
-        return self.drift > RESPONSE_ERROR
-
 
 def factorize(system: System, Q: Array) -> Factors:
-    """Return the factors of a square system for a positive definite Q, passive or not."""
+    """Return the factors of a square system for a positive definite Q, passive or not.
+
+    ::
+
+        J = skew(A Q^-1)         F = (Q^-1 C' + B) / 2
+        R = -sym(A Q^-1)         P = (Q^-1 C' - B) / 2
+
+    They dissipate exactly when Q satisfies the KYP inequality (Cherifi, Gillis and Sharma,
+    arXiv:2501.11903, section 2, where Q is called X).
+    """
     A, B, C, D = system
     cholesky = (np.linalg.cholesky(Q), True) if len(Q) else None  # the routine that `is_definite` asks
-    flow, port = (scipy.linalg.cho_solve(cholesky, M.T) if cholesky else M.T for M in (A, C))
-    return Factors(skew(flow.T), -sym(flow), Q, (port + B) / 2, (port - B) / 2, D)
-
-
-def _units(factors: Factors, supply: Supply) -> Array:
-    """Return the natural size of each diagonal entry of the dissipation matrix, whatever the units."""
-    J, R, Q, F, P, D = factors
-    energy = np.sqrt(np.diag(Q))
-    rate = norm(energy[:, None] * (J - R) * energy) or 1.0
-    if not supply.scale_free:
-        return np.concatenate([rate / energy**2, np.ones(2 * len(D))])
-    ports = np.linalg.norm(D, axis=0) + energy**2 @ (F**2 + P**2) / rate
-    return np.concatenate([rate / energy**2, np.where(ports > 0, ports, 1.0)])
-
-
-def is_dissipative(factors: Factors, supply: Supply) -> bool:
-    """Whether the dissipation matrix is positive semidefinite, up to rounding."""
-    K = factors.dissipation(supply)
-    slack = SEMIDEFINITE * abs(np.diag(K)) + ROUNDING * _units(factors, supply)
-    return is_definite(K + np.diag(slack))
-
-
-def is_definite(M: Array) -> bool:
-    """Whether a symmetric matrix is positive definite."""
-    try:
-        return bool(np.isfinite(np.linalg.cholesky(M)).all())
-    except np.linalg.LinAlgError:
-        return False
-
-
-def repaired(factors: Factors, supply: Supply) -> Factors:
-    """Return factors that dissipate, by a change that is small if they nearly did.
-
-    A lossless port direction must not couple to the dissipation at all, so its coupling is
-    removed; R then rises by what the Schur complement lacks.
-    """
-    n = len(factors.Q)
-    root = np.sqrt(_units(factors, supply))
-    K = factors.dissipation(supply) / root / root[:, None]
-    values, vectors = np.linalg.eigh(K[n:, n:])
-    lossy = values > LOSSLESS_PORT
-    if lossy.all() and is_definite(K + SEMIDEFINITE * np.diag(abs(np.diag(K)))):
-        return factors
-    coupling = K[:n, n:] @ vectors[:, lossy]
-    needed = coupling / values[lossy] @ coupling.T
-    K11 = sym((needed + clip_spectrum(K[:n, :n] - needed)) * root[:n] * root[:n, None])
-    K12 = coupling @ vectors[:, lossy].T * root[n:] * root[:n, None]
-    R, F, P = supply.dissipation_factors(K11, K12, factors.F)
-    return factors._replace(R=R, F=F, P=P)
-
-
-def identity_storage(system: System, Q: Array) -> System:
-    """Return the system in the coordinates in which the storage matrix Q is the identity."""
-    A, B, C, D = system
-    U = np.linalg.cholesky(Q).T
-    A, C = (scipy.linalg.solve_triangular(U, M.T, trans="T").T if len(Q) else M for M in (U @ A, C))
-    return System(A, U @ B, C, D)
-
-
-def verified_form(
-    model: System, supply: Supply, Q: Array, nearby: System | None = None, normalize: bool = False
-) -> Form | None:
-    """Return the port-Hamiltonian form that Q gives, or None if it fails a test.
-
-    `nearby` is the slightly more passive system that Q was computed for, if it is not `model`.
-    """
-    Q = sym(Q)
-    if not is_definite(Q):
-        return None
-    source, reference = model if nearby is None else nearby, model
-    if normalize:
-        source, reference, Q = identity_storage(source, Q), identity_storage(model, Q), np.eye(len(Q))
-    factors = repaired(factorize(source, Q), supply)
-    if not is_dissipative(factors, supply):
-        return None
-    rebuilt = factors.system()
-    error = _matrix_error(reference, rebuilt, Q, supply)
-    error = max(error, ratio(weighted_norm(rebuilt.minus(reference)), weighted_norm(reference) or 1.0))
-    if not error <= MATRIX_ERROR:
-        return None
-    drift = response_error(model, rebuilt, supply) if normalize or error > EXACT else 0.0
-    return (
-        Form(factors, error, drift)
-        if drift <= (RESPONSE_ERROR if normalize else ROUGH_RESPONSE_ERROR)
-        else None
-    )
-
-
-def _matrix_error(model: System, rebuilt: System, Q: Array, supply: Supply) -> float:
-    """Return the relative difference, with states of equal energy and frequency and gain of order one."""
-    scale = 1 / np.sqrt(np.diag(Q))
-    A, B, C, D = model.with_state_scale(scale)
-    rate = norm(A) or 1.0
-    gain = (norm(D) + norm(B) * norm(C) / rate or 1.0) if supply.scale_free else 1.0
-    sizes = rate, norm(B) + np.sqrt(rate * gain), norm(C) + np.sqrt(rate * gain), gain
-    change = rebuilt.minus(model).with_state_scale(scale)
-    return max(ratio(norm(M), size) for M, size in zip(change, sizes))
-
-
-def response_error(model: System, other: System, supply: Supply) -> float:
-    """Return the largest relative difference of two responses, away from poles on the axis."""
-    resolvent = Resolvent(model.A)
-    omega = frequency_grid(resolvent)
-    sizes = abs(resolvent.poles)
-    slowest = sizes[~resolvent.near_axis | (sizes > 2 * resolvent.blur)].min(initial=resolvent.span[1])
-    for size in sizes[resolvent.near_axis]:
-        omega = omega[abs(omega - size) > 1e-2 * max(size, slowest)]
-    omega = omega[:: 1 + len(omega) * model.D.size // 10**6]
-    G = resolvent.careful_transfer(*model[1:])(omega)
-    sizes = abs(G).max(axis=(1, 2))
-    floor = (np.quantile(sizes, 0.75) or 1.0) if supply.scale_free else 1.0
-    return float((abs(transfer(other)(omega) - G).max(axis=(1, 2)) / np.maximum(sizes, floor)).max())
+    # Q^-1 A' and Q^-1 C'
+    flow, output = (scipy.linalg.cho_solve(cholesky, M.T) if cholesky else M.T for M in (A, C))
+    J, R = skew(flow.T), -sym(flow)
+    F, P = (output + B) / 2, (output - B) / 2
+    return Factors(J, R, Q, F, P, D)

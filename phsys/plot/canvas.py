@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..errors import ModelError
-from ..numerics.system import Array
+from ..numerics.linalg import Array
 
 #: Longer names are cut in legends and titles, where they would push the axes out of the figure.
 NAME_LENGTH = 40

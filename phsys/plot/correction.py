@@ -14,12 +14,13 @@ from scipy.optimize import linear_sum_assignment
 
 from .. import inputs
 from ..errors import ModelError
-from ..numerics.supply import IMPEDANCE, SCATTERING
-from ..numerics.system import Array
+from ..numerics.linalg import Array
 from ..results import Correction, PositiveRealReport
+from ..supply import SCATTERING
 from . import canvas
 from .curves import Curve, base_grid, measured
-from .passivity import Style, draw
+from .passivity import draw
+from .styles import GainStyle, ResistanceStyle, Style
 
 #: Poles whose real or imaginary parts span more than this ratio get a logarithmic axis.
 POLE_SPREAD = 300.0
@@ -66,9 +67,9 @@ def correction_plot(
     correction = _correction_of(fixed)
     if correction is fixed:
         raise ModelError("correction_plot needs the corrected model itself, not its correction")
-    supply = IMPEDANCE if isinstance(correction.report, PositiveRealReport) else SCATTERING
-    style = Style(supply, canvas.setting(Hz, "Hz"), canvas.setting(dB, "dB"))
-    before, after = curves = [Curve(correction.original, supply), Curve(fixed, supply)]
+    kind = ResistanceStyle if isinstance(correction.report, PositiveRealReport) else GainStyle
+    style = kind(canvas.setting(Hz, "Hz"), canvas.setting(dB, "dB"))
+    before, after = curves = [Curve(correction.original, style.supply), Curve(fixed, style.supply)]
     samples = None if data is None else measured(data)
     if samples is not None and samples[1].shape[1:] != fixed.D.shape:
         raise ModelError(f"data must have the model's {fixed.noutputs} outputs and {fixed.ninputs} inputs")
@@ -78,7 +79,7 @@ def correction_plot(
     (plain, magnified), handles = draw(list(axes[:, 0]), curves, ["before", "after"], grid, samples, style)
     colors = [handle.get_color() for handle in handles[:2]]
     change = _draw_change(axes[0, 1], curves, after.grid(before.grid(grid)), samples, style, colors)
-    poles = _draw_poles(axes[1, 1], before.survey.resolvent.poles, after.survey.resolvent.poles, colors)
+    poles = _draw_poles(axes[1, 1], before.test.poles, after.test.poles, colors)
     if title is None:
         title = f"{canvas.display_name(before.model.name)}: {correction._table()[0]}"
     if title:
@@ -93,7 +94,7 @@ def _draw_change(
     ax: Axes, curves: list[Curve], omega: Array, samples: Any, style: Style, colors: list[Any]
 ) -> list[Any]:
     def plot(frequencies: Array, difference: Array, **looks: Any) -> list[Any]:
-        size = SCATTERING.top(difference)
+        size = SCATTERING.largest(difference)
         size[size == 0] = np.nan
         return ax.plot(style.x(frequencies), 20 * np.log10(size) if style.dB else size, **looks)
 
@@ -110,7 +111,7 @@ def _draw_change(
         ax.set_ylim(np.clip(bottom, 1e-8 * top, 1e-2 * top), top)
     if not difference.any() and samples is None:
         ax.text(0.5, 0.5, "no change", transform=ax.transAxes, ha="center")
-    unit = " [dB]" if style.dB else " [unit of G]" * style.supply.scale_free
+    unit = " [dB]" if style.dB else style.unit
     ax.set_ylabel(f"Change in G{unit}")
     canvas.frequency_axis(ax, style.x(omega[0]), style.x(omega[-1]), style.Hz)
     return lines

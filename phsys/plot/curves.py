@@ -8,16 +8,15 @@ import control
 import numpy as np
 
 from .. import inputs
+from ..analysis.passivity import TOLERANCE, PassivityTest
 from ..errors import ModelError
 from ..models import as_model
-from ..models.operations import ports
-from ..numerics.frequency_axis import axis_of
-from ..numerics.response import Resolvent
-from ..numerics.supply import Supply
-from ..numerics.survey import Survey
-from ..numerics.system import Array
-from ..solvers.base import TOLERANCE
+from ..models.operations import matrices_for
+from ..numerics.kinds.realization import Realization
+from ..numerics.linalg import Array
+from ..numerics.resolvents.axis import axis_of
 from ..solvers.checking import numerical_work
+from ..supply import Supply
 
 #: Points of the regular grid, on top of those that follow the poles and peaks.
 SMOOTH_POINTS = 500
@@ -31,26 +30,26 @@ class Curve:
     def __init__(self, sys: Any, supply: Supply) -> None:
         self.model = as_model(sys)
         self.axis = axis_of(self.model.dt)
-        system = ports(self.model, supply)
+        system = matrices_for(self.model, supply)
         with numerical_work(system):
-            self.survey = Survey(system, supply, supply.limit, TOLERANCE, Resolvent(system.A, self.axis))
-            self.peak, omega = self.survey.peak
+            self.test = PassivityTest(Realization(system, axis=self.axis), supply, supply.limit, TOLERANCE)
+            self.peak, omega = self.test.peak
             self.peak_omega, self.bands = (
                 float(self.axis.to_rad_per_s(omega)),
-                self.axis.to_rad_per_s(self.survey.bands),
+                self.axis.to_rad_per_s(self.test.bands),
             )
 
     def response(self, omega: Array) -> Array:
         """Return the stack of response matrices."""
-        return self.survey.response(self.axis.from_rad_per_s(omega))
+        return self.test.response(self.axis.from_rad_per_s(omega))
 
     def values(self, omega: Array) -> Array:
         """Return all values, largest first. Lossless poles add only rounding to them, and are left out."""
-        return self.survey.supply.values(self.survey._swept[2](self.axis.from_rad_per_s(omega)))
+        return self.test.supply.values(self.test.regular_part.response(self.axis.from_rad_per_s(omega)))
 
     def limits(self) -> tuple[float, float]:
         """Return a range of frequency that shows the poles and the violations."""
-        low, high = self.survey.resolvent.span
+        low, high = self.test.resolvent.span
         marks = self.axis.to_rad_per_s(np.array([low, high]))
         low, high = marks[0] / BEYOND_POLES, marks[1] * BEYOND_POLES
         edges = self.bands[(self.bands > low / FOR_VIOLATION) & (self.bands < high * FOR_VIOLATION)]
@@ -59,7 +58,7 @@ class Curve:
 
     def grid(self, omega: Array) -> Array:
         """Add, within the range of a grid, every frequency that the exact test has looked at."""
-        own = np.concatenate([self.axis.to_rad_per_s(self.survey.samples[0]), self.bands.ravel()])
+        own = np.concatenate([self.axis.to_rad_per_s(self.test.samples[0]), self.bands.ravel()])
         grid = np.union1d(omega, own[(own >= omega[0]) & (own <= omega[-1])])
         return grid[grid <= self.axis.to_rad_per_s(np.inf)]
 

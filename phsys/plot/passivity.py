@@ -3,27 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import control
 import numpy as np
-from matplotlib import ticker
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from ..numerics.supply import IMPEDANCE, SCATTERING, Supply
-from ..numerics.system import Array
-from ..results import gain_text
+from ..numerics.linalg import Array
 from . import canvas
 from .curves import Curve, base_grid, measured
-
-#: The margin scale is linear within this distance of the limit, unless a smaller violation must show.
-LINEAR_MARGIN = 1e-3
-#: A gain axis turns logarithmic, and a resistance axis symmetrically so, above this many typical sizes.
-TALL = 12.0
-#: A decibel axis stops this far below its top.
-DEPTH_DB = 80.0
+from .styles import GainStyle, ResistanceStyle, Style
 
 
 def sigma_plot(
@@ -74,7 +64,7 @@ def sigma_plot(
     >>> phsys.sigma_plot([model, model.nearest_br()]).axes.shape
     (2, 1)
     """
-    style = Style(SCATTERING, canvas.setting(Hz, "Hz"), canvas.setting(dB, "dB"), all_values)
+    style = GainStyle(canvas.setting(Hz, "Hz"), canvas.setting(dB, "dB"), all_values)
     return _plot(sys, omega, ax, title, label, data, style)
 
 
@@ -125,28 +115,8 @@ def resistance_plot(
     'Least resistance [unit of G]'
     """
     return _plot(
-        sys, omega, ax, title, label, data, Style(IMPEDANCE, canvas.setting(Hz, "Hz"), False, all_values)
+        sys, omega, ax, title, label, data, ResistanceStyle(canvas.setting(Hz, "Hz"), all_values=all_values)
     )
-
-
-@dataclass(frozen=True)
-class Style:
-    """What is drawn, and in which units."""
-
-    supply: Supply
-    Hz: bool
-    dB: bool
-    all_values: bool = False
-
-    def x(self, omega: Any) -> Any:
-        return omega / (2 * np.pi) if self.Hz else omega
-
-    def y(self, values: Any, magnified: bool) -> Any:
-        if self.supply.scale_free:
-            return -values
-        if magnified:
-            return values - 1
-        return 20 * np.log10(np.maximum(values, 1e-300)) if self.dB else values
 
 
 def _plot(
@@ -196,7 +166,7 @@ def draw(
 
     for magnified, ax in enumerate(panels):
         if samples is not None:
-            x, y = style.x(samples[0]), style.y(supply.top(samples[1]), bool(magnified))
+            x, y = style.x(samples[0]), style.y(supply.largest(samples[1]), bool(magnified))
             (extras["data"],) = ax.plot(x, y, ".", color="0.25", markersize=2.5, zorder=1.5, label="data")
             lines[magnified].append(extras["data"])
         level = style.y(supply.limit, bool(magnified))
@@ -204,7 +174,7 @@ def draw(
             level, color="black", linestyle="--", linewidth=0.8, label="passive limit"
         )
         canvas.frequency_axis(ax, style.x(grid[0]), style.x(grid[-1]), style.Hz, labelled=ax is panels[-1])
-        (_magnified_axis if magnified else _plain_axis)(ax, curves, np.concatenate(tops), style)
+        (style.magnified_axis if magnified else style.plain_axis)(ax, curves, np.concatenate(tops))
     if len(panels) > 1 and not panels[1].get_shared_x_axes().joined(*panels):
         panels[1].sharex(panels[0])
     return lines, handles + list(extras.values())
@@ -212,8 +182,8 @@ def draw(
 
 def _entry(line: Any, curve: Curve, style: Style) -> Any:
     """Return a stand-in for a line in the legend, which gives the model's extreme value too."""
-    extreme = f"least {0.0 - curve.peak:.3g}" if style.supply.scale_free else f"peak {gain_text(curve.peak)}"
-    unstable = "" if curve.survey.admissible else ", not stable"
+    extreme = style.extreme(curve.peak)
+    unstable = "" if curve.test.poles_admissible else ", not stable"
     return type(line)([], [], color=line.get_color(), label=f"{line.get_label()}: {extreme}{unstable}")
 
 
@@ -224,39 +194,3 @@ def _mark_peak(ax: Axes, curve: Curve, grid: Array, style: Style, magnified: boo
         marker = "o" if omega == curve.peak_omega else "<" if omega > curve.peak_omega else ">"
         x, y = style.x(omega), style.y(curve.peak, magnified)
         ax.scatter(x, y, s=28, marker=marker, color=color, edgecolors="black", zorder=4, clip_on=False)
-
-
-def _plain_axis(ax: Axes, curves: list[Curve], values: Array, style: Style) -> None:
-    size = max(curve.survey.size for curve in curves)
-    tall = abs(values).max() > TALL * size
-    if style.supply.scale_free:
-        ax.set_ylabel("Least resistance [unit of G]")
-        if tall:
-            _symmetric_log(ax, 10.0 ** np.floor(np.log10(size)))
-        return
-    ax.set_ylabel(("Singular values" if style.all_values else "Largest singular value") + " [dB]" * style.dB)
-    bottom, top = ax.get_ylim()
-    if style.dB and bottom < top - DEPTH_DB:
-        top = max(style.y(values.max(), False), 0)
-        ax.set_ylim(min(top - DEPTH_DB, -20), top + 5)
-    elif tall and not style.dB:
-        ax.set_yscale("log")
-        ax.set_ylim(max(values.min() / 2, 1e-3), 2 * values.max())
-
-
-def _magnified_axis(ax: Axes, curves: list[Curve], values: Array, style: Style) -> None:
-    size = max(curve.survey.size for curve in curves)
-    excess = [(curve.peak - style.supply.limit) / 3 for curve in curves if len(curve.bands)]
-    linear = 10.0 ** np.floor(np.log10(min([LINEAR_MARGIN * size, *excess])))
-    _symmetric_log(ax, linear)
-    beyond = values - style.supply.limit
-    finite = [3 * value for value in excess if np.isfinite(value)]
-    active, passive = 2.5 * max(beyond.max(), linear, *finite), 2.5 * max(-beyond.min(), linear)
-    ax.set_ylim((-active, passive) if style.supply.scale_free else (-passive, active))
-    ax.set_ylabel("Resistance, magnified" if style.supply.scale_free else "Gain \N{MINUS SIGN} 1, magnified")
-
-
-def _symmetric_log(ax: Axes, linear: float) -> None:
-    ax.set_yscale("symlog", linthresh=linear)
-    ax.yaxis.set_major_locator(canvas.SparseSymmetricLocator(linear))
-    ax.yaxis.set_minor_locator(ticker.NullLocator())

@@ -15,7 +15,7 @@ from ..files import one_line
 from ..metrics import Metric, Response
 from ..models import StateSpaceBR
 from ..numerics.threads import blas_threads_for
-from ..results import gain_text
+from ..printing import gain_text
 from .mixed_mode import to_pins
 from .network import has_plain_reference, sampled_report, scikit_rf
 from .touchstone import read_touchstone

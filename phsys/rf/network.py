@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.peaks import intervals
 from ..errors import PhsysError
-from ..numerics.peaks import intervals
-from ..numerics.supply import SCATTERING
-from ..numerics.system import Array
+from ..numerics.linalg import Array
 from ..results import BoundedRealReport
+from ..supply import SCATTERING
 
 
 def scikit_rf() -> Any:
@@ -31,7 +31,7 @@ def has_plain_reference(network: Any) -> bool:
 
 def sampled_report(omega: Array, S: Array, tol: float) -> BoundedRealReport:
     """Judge data at their samples; band edges are interpolated, and nothing is known beyond the ends."""
-    gain = SCATTERING.top(S)
+    gain = SCATTERING.largest(S)
     over = gain > 1 + tol
     left = np.flatnonzero(over[1:] != over[:-1])
     edges = omega[left] + np.diff(omega)[left] * (1 + tol - gain[left]) / np.diff(gain)[left]

@@ -13,10 +13,12 @@ from numpy.typing import ArrayLike
 from .. import inputs
 from ..errors import ModelError
 from ..files import AnyPath, as_path, replacing
-from ..metrics import Metric, Response, own_response
+from ..metrics import Metric, Response
+from ..metrics.response import own_response
 from ..models import StateSpaceBR
-from ..numerics.response import transfer
-from ..numerics.system import Array, System, norm
+from ..numerics.kinds.realization import transfer
+from ..numerics.linalg import Array, norm
+from ..numerics.system import System
 from .network import has_plain_reference, scikit_rf
 
 #: A fit this far from the S-parameters, relatively, is suspected to be one of Y or Z.

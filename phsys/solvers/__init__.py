@@ -4,16 +4,18 @@ A solver is a frozen dataclass of settings with one method and no run state. Whe
 expected, a string stands for a default instance.
 """
 
-from .auto import Auto
-from .base import Candidate, Certificate, CheckProblem, CheckSolver, NearestSolver, Problem
-from .cutting_plane import CuttingPlane
-from .eao import EAO
-from .eao_check import EAOCheck
-from .hamiltonian import Hamiltonian
-from .lbfgs import LBFGS
+from .check_problem import Certificate, CheckProblem, CheckSolver
+from .checks.hamiltonian import Hamiltonian
 from .monitor import Monitor, Progress
-from .peak_sqp import PeakSQP
-from .sdp import SDPCheck
+from .nearest.auto import Auto
+from .nearest.cutting_plane import CuttingPlane
+from .nearest.lbfgs import LBFGS
+from .nearest.peak_sqp import PeakSQP
+from .paper.algorithm1 import EAOCheck
+from .paper.algorithm2 import EAO
+from .paper.sdp import SDPCheck
+from .problem import Candidate, NearestSolver, Problem
+from .verification import verify
 
 __all__ = [
     "EAO",
@@ -32,4 +34,5 @@ __all__ = [
     "Problem",
     "Progress",
     "SDPCheck",
+    "verify",
 ]

@@ -10,20 +10,23 @@ import numpy as np
 from slycot.exceptions import SlycotError
 
 from .. import alerts, inputs
+from ..analysis.crossings import QZ_STATES
+from ..analysis.passivity import PassivityTest
 from ..errors import NotPassiveError, SolverError
-from ..numerics.cayley import from_discrete, squared_up
-from ..numerics.crossings import QZ_STATES
-from ..numerics.factors import RESPONSE_ERROR, Factors, Form, response_error
-from ..numerics.frequency_axis import FrequencyAxis
-from ..numerics.response import Resolvent
-from ..numerics.storage import TOUCHING, balanced
-from ..numerics.supply import Supply
-from ..numerics.survey import Survey
-from ..numerics.system import Array, System
+from ..forms.candidates import balanced
+from ..forms.deflation import TOUCHING
+from ..forms.verification import RESPONSE_ERROR, Form, response_error
+from ..numerics.factors import Factors
+from ..numerics.kinds.realization import Realization
+from ..numerics.linalg import Array
+from ..numerics.resolvents.axis import FrequencyAxis
+from ..numerics.system import System
 from ..numerics.threads import blas_threads_for
-from ..results import BoundedRealReport, PositiveRealReport, Report
-from .base import Certificate, CheckProblem, CheckSolver
-from .hamiltonian import Hamiltonian
+from ..numerics.transforms import from_discrete, squared_up
+from ..results import Report
+from ..supply import PortSupply
+from .check_problem import Certificate, CheckProblem, CheckSolver
+from .checks.hamiltonian import Hamiltonian
 
 
 @contextmanager
@@ -36,43 +39,32 @@ def numerical_work(system: System) -> Iterator[None]:
         raise SolverError(f"linear algebra failed on this model ({error}); try to rescale it") from error
 
 
-def report_of(survey: Survey, residual: float | None = None) -> Report:
-    """Complete the exact test and write it down."""
-    value, omega = survey.peak
-    axis = survey.resolvent.axis
-    bands = axis.to_rad_per_s(survey.bands)
-    shared = survey.passive, survey.stable, float(axis.to_rad_per_s(omega)), bands, residual
-    if survey.supply.scale_free:
-        return PositiveRealReport(*shared, least_resistance=0.0 - value)
-    return BoundedRealReport(*shared, peak_gain=value)
-
-
-def decide(system: System, supply: Supply, solver: CheckSolver, tol: float) -> bool:
+def decide(system: System, supply: PortSupply, solver: CheckSolver, tol: float) -> bool:
     """Return the verdict alone, which is cheaper than a report."""
     with numerical_work(system):
         problem = CheckProblem(system, supply, tol)
         _confirm(problem, solver)
-        return problem._survey.passive
+        return problem.test.passive
 
 
-def check(system: System, supply: Supply, solver: CheckSolver, tol: float) -> Report:
+def check(system: System, supply: PortSupply, solver: CheckSolver, tol: float) -> Report:
     """Return the full report."""
     with numerical_work(system):
         problem = CheckProblem(system, supply, tol, wants_report=True)
         residual = _confirm(problem, solver).residual
-        return report_of(problem._survey, residual)
+        return problem.test.report(residual)
 
 
 def check_discrete(
-    system: System, axis: FrequencyAxis, supply: Supply, solver: CheckSolver, tol: float
+    system: System, axis: FrequencyAxis, supply: PortSupply, solver: CheckSolver, tol: float
 ) -> Report:
     """Return the report on a discrete system. A solver other than the default sees its bilinear image."""
     with numerical_work(system):
-        survey, residual = Survey(system, supply, supply.limit, tol, Resolvent(system.A, axis)), None
-        if not isinstance(solver, Hamiltonian) and not survey.offending:
-            image = from_discrete(survey._swept[0])
+        test, residual = PassivityTest(Realization(system, axis=axis), supply, supply.limit, tol), None
+        if not isinstance(solver, Hamiltonian) and not test.unbounded_modes:
+            image = from_discrete(test.regular_part.realization().system)
             residual = _confirm(CheckProblem(image, supply, tol), solver).residual
-        return report_of(survey, residual)
+        return test.report(residual)
 
 
 def _confirm(problem: CheckProblem, solver: CheckSolver) -> Certificate:
@@ -84,7 +76,7 @@ def _confirm(problem: CheckProblem, solver: CheckSolver) -> Certificate:
     certificate, name = solver.solve(problem), type(solver).__name__
     if not isinstance(certificate, Certificate):
         raise SolverError(f"{name}.solve must return a Certificate, not {type(certificate).__name__}")
-    passive = problem._survey.passive
+    passive = problem.test.passive
     if certificate.passive is not None and bool(certificate.passive) != passive:
         raise SolverError(f"the verdict of {name} contradicts the exact test; use solver='hamiltonian'")
     if certificate.passive is None and passive:
@@ -100,31 +92,31 @@ def _confirm(problem: CheckProblem, solver: CheckSolver) -> Certificate:
 
 def _form_of(problem: CheckProblem, certificate: Certificate) -> Form | None:
     if certificate.Q is None:
-        return certificate._form
+        return None
     n = len(problem.system.A)
     try:
-        return problem._form(inputs.matrix(certificate.Q, "Q", n, n))
+        return problem.form(inputs.matrix(certificate.Q, "Q", n, n), certificate.nearby)
     except ValueError:
         return None
 
 
 def find_form(
-    system: System, supply: Supply, solver: CheckSolver, normalize: bool, known: Array | None
+    system: System, supply: PortSupply, solver: CheckSolver, normalize: bool, known: Array | None
 ) -> Factors:
     """Return a verified port-Hamiltonian form. `known` is a storage matrix to try before the solver."""
     with numerical_work(system):
         problem = CheckProblem(system, supply, wants_form=True, normalize=normalize)
-        survey = problem._survey
-        if not survey.passive:
-            report, nearest = report_of(survey), "nearest_pr" if supply.scale_free else "nearest_br"
+        test = problem.test
+        if not test.passive:
+            report = test.report()
             raise NotPassiveError(
                 f"the model is not {supply.name}, so it has no port-Hamiltonian form; "
-                f"{nearest} finds the nearest model that is\n{report}",
+                f"{supply.nearest} finds the nearest model that is\n{report}",
                 report,
             )
         form = _form_of(problem, Certificate(Q=known))
-        routes = [_in_place, _balanced_first] if normalize and survey.stable else [_in_place]
-        if len(system.A) > QZ_STATES and survey.highest[0] > supply.limit - TOUCHING * survey.size:
+        routes = [_in_place, _balanced_first] if normalize and test.stable else [_in_place]
+        if len(system.A) > QZ_STATES and test.sampled_peak[0] > supply.limit - TOUCHING * test.size:
             routes.reverse()  # a touching model needs the slow QZ algorithm; let that have fewer states
         for route in routes:
             if form is None or form.rough:
@@ -149,7 +141,7 @@ def _in_place(problem: CheckProblem, solver: CheckSolver) -> Form | None:
 
 def _balanced_first(problem: CheckProblem, solver: CheckSolver) -> Form | None:
     with alerts.muted():  # SLICOT reports the states that it drops
-        system = balanced(problem._survey)
+        system = balanced(problem.test)
     form = _in_place(replace(problem, system=system), solver)
     accurate = (
         form and response_error(problem.system, form.factors.system(), problem.supply) <= RESPONSE_ERROR

@@ -2,90 +2,98 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from .. import inputs
+from ..analysis.passivity import RESULT_TOLERANCE, PassivityTest
 from ..errors import ModelError, SolverError
-from ..metrics import Frobenius
-from ..numerics.retreat import retreat, retreat_directly
-from ..numerics.survey import RESULT_TOLERANCE, Survey
 from ..numerics.system import System
-from .base import SAFETY, Candidate, Problem, rounding, safe_level
+from .problem import SAFETY, Candidate, Problem
 
 #: A candidate may exceed the level by this much, relatively, and be scaled in.
 MAX_OVERSHOOT = 1e-3
 #: Scaling in is exact for the peaks known; a peak that only the crossings reveal needs another turn.
-MAX_RETREATS = 5
-#: Terms that cancel by more than this factor leave too few digits for any verdict.
-MAX_CANCELLATION = 1e10
-#: A DC value that is to be kept may move by this much through rounding, relatively.
-DC_DRIFT = 1e-7
+MAX_RESTORATIONS = 5
+#: Terms that cancel by more than this factor, at one of so many peaks, leave too few digits for a verdict.
+MAX_CANCELLATION, CANCELLATION_PEAKS = 1e10, 10
 #: A safety margin that rounding does not call for may add this much to the relative error.
 SAFETY_PRICE = 10 * SAFETY
 
 
-def verify(problem: Problem, candidate: Candidate, name: str) -> Survey:
-    """Return the completed exact test of the candidate, scaled in if need be; it trusts nothing else."""
-    supply, fixed = problem.supply, problem.metric.fixed
-    refuge = problem.metric._refuge(problem._survey)
-    weights = problem.metric.weights if isinstance(problem.metric, Frobenius) else (1, 1, 1, 1)
+def verify(problem: Problem, candidate: Candidate, name: str = "the solver") -> PassivityTest:
+    """Return the completed exact test of a candidate, which is scaled in if it is barely over the level.
+
+    Every correction ends with this call. A solver that compares candidates may make it sooner.
+
+    Parameters
+    ----------
+    problem : Problem
+        The problem.
+    candidate : Candidate
+        The proposal, of which only the matrices are trusted.
+    name : str
+        Who made it, for an error's message.
+
+    Returns
+    -------
+    PassivityTest
+        Its ``system`` is strictly stable and passive, and keeps what the metric keeps.
+
+    Raises
+    ------
+    SolverError
+        If the candidate fails.
+    """
     system: System | None = _matrices(problem, candidate, name)
-    for _ in range(MAX_RETREATS):
+    for _ in range(MAX_RESTORATIONS):
         if system is None:
             break
-        survey = problem._exact_test(system)
-        if not survey.stable:
-            raise SolverError(f"{name} proposed a model that is not strictly stable; try another solver")
-        if _cancellation(survey) > MAX_CANCELLATION:
-            raise SolverError(
-                f"{name} proposed a model whose response is lost in rounding; try another metric"
-            )
-        if (
-            refuge is not None
-            and abs(survey.response(np.zeros(1))[0] - refuge.D).max() > DC_DRIFT * survey.size
-        ):
-            raise SolverError(f"{name} changed the DC value, which the metric keeps")
-        if not survey.passes():
-            overshoot = (survey.highest[0] - problem.level) / survey.size
-            if overshoot >= MAX_OVERSHOOT:
-                raise SolverError(
-                    f"{name} proposed a model that is not {supply.name}: it exceeds the level by "
-                    f"{100 * overshoot:.3g} %; try another solver"
-                )
-            system = retreat(survey, safe_level(survey, fixed), fixed, weights, refuge)
-            continue
-        system = _stepped_back(problem, survey, weights) if refuge is None else None
-        if system is None:
-            return survey
+        test = problem.exact_test(system)
+        _check_sound(problem, test, name)
+        if not test.passive:
+            _check_overshoot(test, name)
+            system = problem.restore_feasibility(test)
+        elif (system := _stepped_back(problem, test)) is None:
+            return test
     raise SolverError(
         f"the model that {name} proposed could not be scaled into the passive set; try a margin"
     )
 
 
-def _stepped_back(problem: Problem, survey: Survey, weights: Sequence[float]) -> System | None:
+def _check_sound(problem: Problem, test: PassivityTest, name: str) -> None:
+    """Refuse what no scaling can mend."""
+    if not test.stable:
+        raise SolverError(f"{name} proposed a model that is not strictly stable; try another solver")
+    omega = test.peaks(-np.inf, CANCELLATION_PEAKS)
+    terms = test.model.realization().term_sizes(omega).max() + abs(test.system.D).max()
+    if terms > MAX_CANCELLATION * max(abs(test.response(omega)).max(), test.size):
+        raise SolverError(f"{name} proposed a model whose response is lost in rounding; try another metric")
+    if broken := problem.metric.broken_constraint(problem.test, test):
+        raise SolverError(f"{name} changed {broken}, which the metric keeps")
+
+
+def _check_overshoot(test: PassivityTest, name: str) -> None:
+    overshoot = (test.sampled_peak[0] - test.level) / test.size
+    if overshoot >= MAX_OVERSHOOT:
+        raise SolverError(
+            f"{name} proposed a model that is not {test.supply.name}: it exceeds the level by "
+            f"{100 * overshoot:.3g} %; try another solver"
+        )
+
+
+def _stepped_back(problem: Problem, test: PassivityTest) -> System | None:
     """Return a model further inside, if this one passes so narrowly that another test might disagree."""
-    fixed, tolerance = problem.metric.fixed, RESULT_TOLERANCE * survey.size
-    value, level = survey.highest[0], safe_level(survey, fixed)
-    doubt = value + rounding(survey) / 4 - problem.level
+    if problem.metric.feasible_point(problem.test) is not None:  # shrinking would break a constraint
+        return None
+    value, level, tolerance = test.sampled_peak[0], problem.safe_level(test), RESULT_TOLERANCE * test.size
+    doubt = value + test.rounding / 4 - problem.level
     if doubt <= -tolerance or level >= value:
         return None
-    system = retreat_directly(survey.system, problem.supply, value, level, fixed, weights)
+    system = problem.shrunk(test.system, value, level)
     if system is None or doubt > tolerance:
         return system
-    price = problem.relative_error(system) - problem.relative_error(survey.system)
+    price = problem.relative_error(system) - problem.relative_error(test.system)
     return system if price <= SAFETY_PRICE else None
-
-
-def _cancellation(survey: Survey) -> float:
-    """Return how much larger the terms of the response are than their sum, at its highest peaks."""
-    _, B, C, D = survey.system
-    omega = survey.peaks(-np.inf, 10)
-    terms = (
-        abs(survey.resolvent.solve(omega, np.ones((len(omega), 1)) * B.sum(axis=1))) @ abs(C.T) + abs(D).max()
-    )
-    return float(terms.max() / max(abs(survey.response(omega)).max(), survey.size))
 
 
 def _matrices(problem: Problem, candidate: Candidate, name: str) -> System:

@@ -17,7 +17,7 @@ import numpy as np
 from ... import alerts, inputs
 from ...errors import ModelError
 from ...files import AnyPath, as_path
-from ...numerics.system import Array
+from ...numerics.linalg import Array
 from ..mixed_mode import ORDER_KEY, modes_of
 from ..network import scikit_rf
 from .records import Records, increasing, records

@@ -8,7 +8,7 @@ import numpy as np
 
 from ... import alerts
 from ...errors import ModelError
-from ...numerics.system import Array
+from ...numerics.linalg import Array
 from .syntax import Contents
 from .text import Table, readings
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import ModelError
-from ...numerics.system import Array
+from ...numerics.linalg import Array
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

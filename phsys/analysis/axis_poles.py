@@ -1,0 +1,151 @@
+"""Poles on the frequency axis: splitting them off, and judging their residues."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from ..numerics.kinds.realization import Realization
+from ..numerics.linalg import EPS, Array, adjoint, coupled_groups, norm
+from ..numerics.resolvents.axis import FrequencyAxis
+from ..numerics.scaling import normalize
+from ..numerics.system import System
+
+#: Relative size below which a residue, or its departure from semidefiniteness, is rounding.
+RESIDUE_ROUNDING = 1e-9
+#: A verdict may forgive what a form must still reproduce: residues down to this share of that rounding.
+STORED_RESIDUE = 1e-5
+#: A multiple pole has a Jordan block if its eigenvectors miss by this many times the poles' own blur.
+JORDAN = 10
+
+
+class Part(NamedTuple):
+    """An invariant subspace of A: ``x = right z`` and ``z = left x``."""
+
+    left: Array
+    right: Array
+
+
+class Mode(NamedTuple):
+    """The states of one pole on the axis, in complex coordinates ``z = left x``.
+
+    On the unit circle B is divided by the pole, so that the same residues ``C B`` are lossless there.
+    """
+
+    omega: float
+    left: Array
+    B: Array
+    C: Array
+    #: No Jordan block: the free response is bounded.
+    simple: bool
+    #: The size below which the residue ``C B`` is rounding.
+    noise: float
+
+    @property
+    def visible(self) -> bool:
+        """Whether the pole shows in the transfer function."""
+        return norm(self.C @ self.B if self.simple else norm(self.C) * self.B) > self.noise
+
+    @property
+    def lossless(self) -> bool:
+        """Whether the pole is simple with a Hermitian positive semidefinite residue."""
+        residue = self.C @ self.B
+        return bool(
+            self.simple
+            and norm(residue - adjoint(residue)) <= self.noise
+            and np.linalg.eigvalsh(residue)[0] >= -self.noise
+        )
+
+    def storage(self) -> Array:
+        """Return this pole's share of a Q with ``A'Q + QA = 0`` and ``QB = C'``, for a lossless pole."""
+        values, vectors = np.linalg.eigh(self.C @ self.B)
+        kept = values > self.noise * STORED_RESIDUE
+        root = adjoint(vectors[:, kept]) @ self.C / np.sqrt(values[kept])[:, None]
+        # States that no port reaches may store energy at any rate.
+        unreached = np.linalg.svd(self.B @ vectors[:, kept])[0][:, kept.sum() :]
+        root = np.vstack([root, (norm(root) or 1.0) * adjoint(unreached)]) @ self.left
+        return (adjoint(root) @ root).real
+
+
+def split(model: Realization, chosen: Array) -> tuple[Part, Part]:
+    """Return the invariant subspaces of the chosen poles and of the others.
+
+    An ordered Schur form is made block diagonal by the solution X of ``T11 X - X T22 = -T12``
+    (Bavely and Stewart, SIAM J. Numer. Anal. 16, 1979).
+    """
+    system, resolvent = model.system, model.resolvent
+
+    def is_chosen(real: float, imag: float) -> bool:
+        return bool(chosen[abs(resolvent.poles - complex(real, imag)).argmin()])
+
+    # Balancing A alone would blow up the rounding around a pole at the origin; B and C pin the scale.
+    rate = 1.0 if resolvent.axis.dt else resolvent.span[1]
+    scale = normalize(system, rate, model.typical_size).scale
+    T, U, k = scipy.linalg.schur(system.with_state_scale(scale).A, sort=is_chosen)
+    coupling = np.zeros((k, len(T) - k))
+    if coupling.size:
+        solution, factor, _ = scipy.linalg.lapack.dtrsyl(T[:k, :k], T[k:, k:], -T[:k, k:], isgn=-1)
+        coupling = solution / factor
+    left, right = U.T / scale, U * scale[:, None]
+    return (
+        Part(left[:k] - coupling @ left[k:], right[:, :k]),
+        Part(left[k:], right[:, k:] + right[:, :k] @ coupling),
+    )
+
+
+def separate_axis(model: Realization, chosen: Array) -> tuple[list[Mode], Part]:
+    """Return the modes of the chosen poles, which are on the axis, and the subspace of all other poles."""
+    system, resolvent = model.system, model.resolvent
+    axis, rest = split(model, chosen)
+    A = axis.left @ system.A @ axis.right
+    shift = norm(A)  # keeps LAPACK's balancing from magnifying the rounding around a pole at the origin
+    poles, V = np.linalg.eig(A + shift * np.eye(len(A)))
+    poles, V = poles - shift, V.astype(complex)
+    blur = 4 * resolvent.blur[chosen].max() + 8 * EPS * shift
+    places = poles - resolvent.axis.offset(poles) * [resolvent.axis.normal(pole) for pole in poles]
+    clusters = _clusters(places, blur)
+    simple = [_make_eigenspace(A, poles, V, cluster) <= JORDAN * len(cluster) * blur for cluster in clusters]
+    lefts, rights = np.linalg.pinv(V) @ axis.left, axis.right @ V
+    modes = []
+    for cluster, is_simple in zip(clusters, simple):
+        left, right = lefts[cluster], rights[:, cluster]
+        noise = RESIDUE_ROUNDING * norm(abs(system.C) @ abs(right)) * norm(abs(left) @ abs(system.B))
+        pole = complex(poles[cluster].mean())
+        B = left @ system.B / resolvent.axis.normal(pole)
+        modes.append(
+            Mode(_frequency(pole, blur, resolvent.axis), left, B, system.C @ right, is_simple, noise)
+        )
+    return modes, rest
+
+
+def _clusters(places: Array, blur: float) -> list[Array]:
+    """Return the indices of the poles that are one multiple pole up to rounding, in order along the axis."""
+    group = coupled_groups(abs(places[:, None] - places) <= blur)
+    clusters = [np.flatnonzero(group == label) for label in np.unique(group)]
+    return sorted(clusters, key=lambda cluster: places[cluster[0]].imag)
+
+
+def _make_eigenspace(A: Array, poles: Array, V: Array, cluster: Array) -> float:
+    """Replace a multiple pole's columns of V by an orthonormal basis, and return its residual."""
+    if len(cluster) == 1:
+        return 0.0
+    shifted = A - poles[cluster].mean() * np.eye(len(A))
+    V[:, cluster] = adjoint(np.linalg.svd(shifted)[2][-len(cluster) :])
+    return norm(shifted @ V[:, cluster])
+
+
+def without_modes(system: System, modes: list[Mode], rest: Part, axis: FrequencyAxis) -> System:
+    """Return a system with the same ``G + G*`` on the axis, without some lossless modes.
+
+    On the unit circle, ``K p / (z - p) = K (z + p) / (2 (z - p)) - K / 2``, and only the first term is skew.
+    """
+    part = system.projected(*rest)
+    return part._replace(D=part.D - sum(mode.C @ mode.B for mode in modes).real / 2) if axis.dt else part
+
+
+def _frequency(pole: complex, blur: float, axis: FrequencyAxis) -> float:
+    if abs(pole.imag) > blur:
+        return float(abs(axis.image(np.array(pole)).imag))
+    return np.inf if axis.dt and pole.real < 0 else 0.0

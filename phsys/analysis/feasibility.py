@@ -1,0 +1,65 @@
+"""Ways back into the passive set that leave chosen matrices alone."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..numerics.kinds.realization import Realization
+from ..numerics.linalg import norm
+from ..numerics.system import System
+from .passivity import PassivityTest
+from .sweep import Sweep
+
+#: The step toward a feasible point is sought over so many decades, in so many bisections: to 1 %.
+DECADES, BISECTIONS = 14.0, 12
+#: A shift of the poles by this many times the model's own rates leaves nothing of the response but D.
+OVERDAMPED = 1e4
+
+
+def restore_feasibility(
+    test: PassivityTest,
+    level: float,
+    fixed: str,
+    weights: Sequence[float],
+    feasible_point: System | None = None,
+) -> System | None:
+    """Return a nearby system whose sampled values are at most about `level`, or None if none is found.
+
+    The way leads straight toward `feasible_point`. Without one, the response is shrunk if that is possible.
+    """
+    system, supply = test.system, test.supply
+    if feasible_point is None:
+        if (shrunk := supply.shrunk(system, test.sampled_peak[0], level, fixed, weights)) is not None:
+            return shrunk
+        feasible_point = _most_passive(test, fixed)
+    change = feasible_point.minus(system)
+
+    def path(exponent: float) -> System:
+        return System(*(M + 10**exponent * step for M, step in zip(system, change)))
+
+    def is_feasible(exponent: float) -> bool:
+        model = Realization(path(exponent))
+        return not Sweep(model, supply, test.level, test.tol / 10, largest_size=test.largest_size).violated
+
+    low, high = -DECADES, 0.0
+    if not is_feasible(high):
+        return None
+    for _ in range(BISECTIONS):
+        middle = (low + high) / 2
+        low, high = (low, middle) if is_feasible(middle) else (middle, high)
+    return path(high)
+
+
+def _most_passive(test: PassivityTest, fixed: str) -> System:
+    """Return a system that is as passive as the free matrices allow."""
+    A, B, C, D = system = test.system
+    supply, fastest = test.supply, test.model.spectrum.span[1]
+    if "C" not in fixed:
+        C = supply.passive_output(system, fastest, test.size)
+    elif "B" not in fixed:
+        B = supply.passive_output(system.transposed(), fastest, test.size).T
+    elif "A" not in fixed:
+        A = A - OVERDAMPED * (fastest + norm(B) * norm(C)) * np.eye(len(A))
+    return System(A, B, C, D if "D" in fixed else np.zeros_like(D))

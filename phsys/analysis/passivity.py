@@ -1,0 +1,169 @@
+"""The exact passivity test: a sweep over frequency, completed by level crossings."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize.elementwise import find_root
+
+from ..numerics.linalg import EPS, Array
+from ..numerics.resolvents.resolvent import Resolvent
+from ..numerics.system import System
+from ..results import Report
+from .crossings import crossing_candidates
+from .peaks import intervals
+from .sweep import CLIMB_ACCURACY, Sweep
+
+#: The tolerance of a verdict, unless another is asked for.
+TOLERANCE = 1e-9
+#: A result is held to a far tighter tolerance than a verdict, so that any later check passes it.
+RESULT_TOLERANCE = 1e-11
+#: The peak is confirmed by finding no crossing of a level this much higher, relatively.
+PEAK_ACCURACY = 1e-10
+#: Raising the level converges quadratically; this many rounds are never needed.
+MAX_LEVELS = 30
+#: The edge of a band is found to this relative accuracy, and within this factor of the last sample.
+EDGE_ACCURACY, EDGE_REACH = 1e-13, 1e12
+#: No more room than this is left for rounding, however sensitive a model is.
+MAX_ROUNDING = 1e-4
+#: The rounding of a response is judged at so many of the poles nearest to the axis, as so many units of it.
+SHARPEST_POLES, RESPONSE_ROUNDING = 20, 100 * EPS
+
+
+class PassivityTest(Sweep):
+    """All that is known of a model's values over frequency, extended on demand.
+
+    `violated`, `sampled_peak` and `peaks` rest on samples: they are cheap, and may miss something.
+    `passive`, `peak` and `bands` are exact.
+    """
+
+    #: Whether `peak` will be asked of a passive model. One proof then settles it and the verdict together.
+    wants_peak = False
+    #: No value exceeds this, by a completed proof.
+    _ceiling = np.inf
+
+    @property
+    def system(self) -> System:
+        """The matrices ``A, B, C, D``."""
+        return self.model.realization().system
+
+    @property
+    def resolvent(self) -> Resolvent:
+        """The decomposition of A."""
+        return self.model.realization().resolvent
+
+    @property
+    def passive(self) -> bool:
+        """The exact verdict."""
+        if self.wants_peak:
+            self._raise_level(until_violated=True)
+        if not self.violated and self._ceiling > self._threshold:
+            self._examine(self._threshold)
+        return not self.violated
+
+    @cached_property
+    def peak(self) -> tuple[float, float]:
+        """The exact supremum of the values on the axis, and its frequency."""
+        if self.unbounded_modes:
+            return np.inf, self.unbounded_modes[0].omega
+        self._raise_level(until_violated=False)
+        return self.sampled_peak
+
+    @cached_property
+    def bands(self) -> Array:
+        """The k x 2 frequency intervals in which the level is exceeded."""
+        if self._over().any() or self._ceiling > self._threshold:
+            self._examine(self._threshold)
+        omega, over = self._omega, self._over()
+        for end in (slice(None), slice(None, None, -1)):
+            self._extend_to_end(over[end], self._values[end] - self.level, self._allowance[end])
+        change = np.flatnonzero(over[1:] != over[:-1])
+        edges = omega[change]
+        if len(edges):
+            ends = edges, np.minimum(omega[change + 1], EDGE_REACH * omega[-2])
+            found = find_root(self._overshoot, ends, tolerances={"xrtol": EDGE_ACCURACY})
+            # A sample that is a crossing itself may change sides by rounding, and spoil its bracket.
+            nearer = np.where(abs(found.f_bracket[0]) <= abs(found.f_bracket[1]), *found.bracket)
+            edges = np.where(found.success, found.x, nearer)
+        return intervals(omega, over, edges)
+
+    def report(self, residual: float | None = None) -> Report:
+        """Complete the test and write it down, with frequencies in rad/s."""
+        (value, omega), axis = self.peak, self.model.spectrum.axis
+        return self.supply.report(
+            value,
+            bands=axis.to_rad_per_s(self.bands),
+            passive=self.passive,
+            stable=self.stable,
+            peak_omega=float(axis.to_rad_per_s(omega)),
+            residual=residual,
+        )
+
+    def gradients(self, omega: Array, u: Array, v: Array) -> tuple[Array, Array]:
+        """Return the gradients of ``Re(u* G(j omega) v)`` in ``[A B; C D]``, as the rows of two factors.
+
+        With ``X = (j omega I - A)^-1``, the k-th gradient is ``Re(outer(left[k], right[k]))`` for
+        ``left = [u* C X, u*]`` and ``right = [X B v, v]``.
+        """
+        _, B, C, _ = self.system
+        left = self.resolvent.solve_transposed(omega, u.conj() @ C)
+        return np.hstack([left, u.conj()]), np.hstack([self.resolvent.solve(omega, v @ B.T), v])
+
+    @property
+    def rounding(self) -> float:
+        """By how much two careful evaluations of a stable model's values may differ."""
+        spectrum, size = self.model.spectrum, self.size
+        if size < (own := self.supply.size(self.model, self.level)):  # the cap is for tolerances only
+            size = max(size, min(abs(self.response(np.array([self.sampled_peak[1]]))).max(), own))
+        by_poles = min(4 * spectrum.sensitivity, MAX_ROUNDING) * size
+        # A small resistance is lost beside a tall reactance; at DC there is none, so only a near one is.
+        omega = abs(spectrum.poles[np.argsort(spectrum.offsets)[-SHARPEST_POLES:]].imag)
+        G = self.response(omega)
+        hidden = self.supply.hidden_magnitude(G)
+        if hidden.any():
+            hidden[(omega == 0) & (self.supply.largest(G) < self.level - MAX_ROUNDING * hidden)] = 0
+        return by_poles + RESPONSE_ROUNDING * hidden.max(initial=0)
+
+    @property
+    def _threshold(self) -> float:
+        return self.level + self.tol * self.size
+
+    def _raise_level(self, until_violated: bool) -> None:
+        """Examine levels just above the highest known value, until nothing crosses one.
+
+        This is the iteration of Bruinsma and Steinbuch (Systems Control Lett. 14, 1990), from a climbed peak.
+        """
+        for _ in range(MAX_LEVELS):
+            if until_violated and self.violated:
+                return
+            value = self.sampled_peak[0]
+            above = value + PEAK_ACCURACY * self.supply.resolution(value, self.size)
+            if self._ceiling <= above:
+                return
+            # The threshold itself settles the verdict too.
+            self._examine(self._threshold if value <= self._threshold < above else above)
+        raise np.linalg.LinAlgError("the search for the peak did not settle")
+
+    def _examine(self, level: float) -> None:
+        """Sample between all crossings of a level; then no excursion above it is left unseen."""
+        model = self.regular_part.realization()
+        A, B, C, _ = model.system
+        if len(A) and B.any() and C.any():
+            size = self.supply.resolution(level, self.size)
+            omega = crossing_candidates(model, self.supply, level, size, self._symmetric)
+            omega = np.concatenate([[0], omega, 2 * omega[-1:]])
+            self._explore(np.concatenate([omega, (omega[1:] + omega[:-1]) / 2]))
+        if self._values.max() <= level:
+            self._ceiling = min(self._ceiling, level)
+
+    def _extend_to_end(self, over: Array, excess: Array, allowance: Array) -> None:
+        """Let the first band reach the end of the axis, if its violation only fades below the tolerance."""
+        first, noise = over.argmax(), CLIMB_ACCURACY * self.size
+        excess = excess[:first]
+        if np.all(excess > -noise) and np.any((excess > noise) & (excess < allowance[:first] / 2)):
+            over[:first] = True
+
+    def _overshoot(self, omega: Array) -> Array:
+        values, allowance = self._measure(omega.ravel())
+        return (values - self.level - allowance).reshape(omega.shape)

@@ -1,0 +1,108 @@
+"""Local peaks of a function of frequency, from a grid that follows the poles."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..numerics.linalg import Array
+from ..numerics.resolvents.spectrum import Spectrum
+
+#: Maps frequencies to one real value each.
+Curve = Callable[[Array], Array]
+
+#: Grid points around a pole, in units of its distance from the axis.
+AROUND_POLE = np.array([-3, -1.5, -0.7, 0, 0.7, 1.5, 3])
+#: Further points in the same units, as far out as a share SKIRT_REACH of the pole's frequency.
+SKIRT, SKIRT_REACH = np.outer([-3, 3], 4.0 ** np.arange(1, 22)).ravel(), 0.1
+POINTS_PER_DECADE = 12
+#: Beyond the poles a response is smooth in log frequency, so the tails are sparse.
+TAIL = 10 ** np.array([1.25, 1.5, 2, 2.5, 3, 4, 5, 6])
+#: Trial points around a parabola's vertex, as fractions of the bracket.
+STENCIL = np.array([-1 / 40, -1 / 1000, 0, 1 / 1000, 1 / 40])
+#: Frequencies this near, relatively, differ by rounding only; a bracket ten times as wide is closed.
+SAME_FREQUENCY = 1e-14
+#: A neighbour nearer to the best point than this share of the bracket would give a slope made of rounding.
+APART = 1e-5
+#: Each round at least halves a bracket, so this many exhaust double precision.
+MAX_ROUNDS = 50
+
+
+def frequency_grid(spectrum: Spectrum) -> Array:
+    """Return increasing frequencies from 0 to infinity that resolve every pole."""
+    low, high = spectrum.span
+    count = int(POINTS_PER_DECADE * (np.log10(high / low) + 2))
+    broad = low / 10 * (100 * high / low) ** (np.arange(count + 1) / count)
+    poles = spectrum.axis.image(spectrum.poles[spectrum.poles.imag > 0])
+    width = np.maximum(abs(poles.real), SAME_FREQUENCY * poles.imag)[:, None]
+    near = poles.imag[:, None] + width * AROUND_POLE
+    # Snapping to a binary lattice finer than the pole's width merges the points of crowded poles.
+    lattice = 2.0 ** np.floor(np.log2(width / 3))
+    near = abs(np.round(near / lattice) * lattice)
+    # A sharp pole's skirts can meet the background in a peak, long before the broad grid takes over.
+    offsets = width * SKIRT
+    skirts = (poles.imag[:, None] + offsets)[abs(offsets) < SKIRT_REACH * poles.imag[:, None]]
+    return distinct(np.concatenate([[0, np.inf], low / TAIL, broad, near.ravel(), skirts, high * TAIL]))
+
+
+def distinct(omega: Array) -> Array:
+    """Sort frequencies, and drop those that differ from the previous one only by rounding."""
+    omega = np.unique(omega)
+    return omega[np.concatenate([[True], omega[1:] > omega[:-1] * (1 + SAME_FREQUENCY)])]
+
+
+def intervals(omega: Array, inside: Array, edges: Array) -> Array:
+    """Pair the edges into k x 2 intervals; an end of the grid that is inside one closes it."""
+    return np.concatenate([omega[:1][inside[:1]], edges, omega[-1:][inside[-1:]]]).reshape(-1, 2)
+
+
+def local_maxima(values: Array) -> Array:
+    """Return the indices of the samples that no neighbour exceeds, one for each plateau."""
+    padded = np.concatenate([[-np.inf], values, [-np.inf]])
+    return np.flatnonzero((values > padded[:-2]) & (values >= padded[2:]))
+
+
+def climb(curve: Curve, omega: Array, values: Array, floor: float, accuracy: float) -> tuple[Array, Array]:
+    """Return the frequency and height of each sampled local maximum that may reach `floor`.
+
+    The highest is always among them. Heights are right to about `accuracy`. Each round evaluates
+    around the vertex of the parabola through a bracket of three points, and at the bracket's midpoints.
+    """
+    index = local_maxima(values)
+    where, height = omega[index], values[index]
+    inner = np.flatnonzero((index > 0) & (index < len(omega) - 2))
+    around = index[inner, None] + np.arange(-1, 2)
+    x, y = omega[around], values[around]
+    floor = min(floor, values.max())
+
+    for _ in range(MAX_ROUNDS):
+        left, right = x[:, 1] - x[:, 0], x[:, 2] - x[:, 1]
+        rise, fall = (y[:, 1] - y[:, 0]) / left, (y[:, 1] - y[:, 2]) / right
+        room = np.maximum(rise * right, fall * left)  # what a concave function can still gain
+        going = (
+            (room > accuracy) & (y[:, 1] + 2 * room >= floor) & (left + right > 10 * SAME_FREQUENCY * x[:, 1])
+        )
+        if not going.any():
+            break
+        x, y, inner, left, right, rise, fall = (v[going] for v in (x, y, inner, left, right, rise, fall))
+        vertex = x[:, 1] + (rise * right - fall * left) / (2 * (rise + fall))
+        trial = np.hstack([vertex[:, None] + (left + right)[:, None] * STENCIL, (x[:, :2] + x[:, 1:]) / 2])
+        trial = np.clip(trial, x[:, :1], x[:, 2:])
+        x, y = _bracket(np.hstack([x, trial]), np.hstack([y, curve(trial.ravel()).reshape(trial.shape)]))
+        where[inner], height[inner] = x[:, 1], y[:, 1]
+
+    high = height >= floor
+    return where[high], height[high]
+
+
+def _bracket(x: Array, y: Array) -> tuple[Array, Array]:
+    """Return the best interior point of each row between its neighbours; columns 0 and 2 are the ends."""
+    rows = np.arange(len(x))[:, None]
+    best = np.where((x > x[:, :1]) & (x < x[:, 2:3]), y, -np.inf).argmax(axis=1)[:, None]
+    offset = x - x[rows, best]
+    apart = APART * abs(x[:, 0:3:2] - x[rows, best]).min(axis=1, keepdims=True)
+    below = np.where(offset < -apart, offset, -np.inf).argmax(axis=1)[:, None]
+    above = np.where(offset > apart, offset, np.inf).argmin(axis=1)[:, None]
+    columns = np.hstack([below, best, above])
+    return x[rows, columns], y[rows, columns]

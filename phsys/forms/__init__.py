@@ -1,0 +1,1 @@
+"""Storage matrices, and the port-Hamiltonian factors that they give."""

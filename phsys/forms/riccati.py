@@ -1,0 +1,96 @@
+"""Storage matrices of a strictly passive system, from a regularised Riccati equation."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+import scipy.linalg
+
+from ..analysis.crossings import NEARLY_SINGULAR, hamiltonian_matrix
+from ..analysis.passivity import PassivityTest
+from ..numerics.linalg import Array, geometric_mean, lyapunov, sym
+from ..numerics.scaling import normalize
+from ..numerics.system import System
+from ..supply import Supply
+
+#: Shares of the estimated largest feasible regularisation, in the order tried: larger conditions Q better.
+REGULARISATION = (0.3, 1e-2, 1e-4, 1e-7)
+#: The estimate looks at this many frequencies at most, and at so many of those with the least room.
+ESTIMATE_POINTS, TIGHTEST_POINTS = 400, 20
+
+
+def riccati_storages(test: PassivityTest) -> Iterator[Array]:
+    """Yield candidates for Q, the cheapest first. The caller verifies them.
+
+    For the supply rate with blocks xx, xu and uu, Q is the stabilising solution of ::
+
+        A'Q + QA - xx + eps W + (QB - xu) uu^-1 (QB - xu)' = 0
+
+    (Willems, IEEE Trans. Automat. Control 16, 1971). ``eps W`` makes it definite for any model.
+    """
+    supply = test.supply
+    units = normalize(test.system, test.resolvent.span[1], test.size)
+    system, dual = units.system, units.system.transposed()
+    omega, values = test.samples
+    room = (supply.limit - values) / units.gain
+    if room.min() <= 0:
+        return
+    chosen = np.union1d(
+        np.argsort(room)[:TIGHTEST_POINTS], np.arange(0, len(omega), 1 + len(omega) // ESTIMATE_POINTS)
+    )
+    omega, room = omega[chosen], room[chosen]
+
+    # The states' response to a fixed mix of the ports estimates their response to the worst one.
+    mix = np.random.default_rng(0).choice([-1.0, 1.0], (len(omega), len(system.D)))
+    factor = np.sqrt(units.frequency / units.gain)
+    driven = test.resolvent.solve(omega, mix @ test.system.B.T) / units.scale * factor
+    weight = _largest_weight(system.A, driven, room)
+    dual_weight = None
+    for share in REGULARISATION:
+        Q = _stabilising_solution(system, supply, share * weight)
+        if Q is None:
+            continue
+        yield units.storage(Q)
+        with suppress(np.linalg.LinAlgError):
+            yield units.storage(_newton_step(system, supply, share * weight, Q))
+        if dual_weight is None:
+            seen = test.resolvent.solve_transposed(omega, mix @ test.system.C) * units.scale * factor
+            dual_weight = _largest_weight(dual.A, seen, room)
+        inverse = _stabilising_solution(dual, supply, share * dual_weight)
+        if inverse is not None:
+            with suppress(np.linalg.LinAlgError):
+                yield units.storage(geometric_mean(Q, inverse))
+
+
+def _largest_weight(A: Array, states: Array, room: Array) -> Array:
+    """Return the diagonal of the largest ``eps W`` that fits into the room below the level.
+
+    W holds each state's own rate, so that fast and slow states are regularised alike.
+    """
+    rates = np.linalg.norm(A, axis=1)
+    return rates / max((abs(states) ** 2 @ rates / room).max(), 1.0)
+
+
+def _stabilising_solution(system: System, supply: Supply, weight: Array) -> Array | None:
+    """Solve by the Hamiltonian matrix's Schur vectors (Laub, IEEE Trans. Automat. Control 24, 1979)."""
+    xx, xu, uu = supply.quadratic_form(system, supply.limit)
+    xx, n = xx - np.diag(weight), len(xx)
+    try:
+        if np.linalg.eigvalsh(uu)[0] < NEARLY_SINGULAR**1.5:
+            with suppress(np.linalg.LinAlgError, ValueError):
+                return -scipy.linalg.solve_continuous_are(system.A, system.B, sym(xx), sym(uu), s=xu)
+        _, U, stable = scipy.linalg.schur(hamiltonian_matrix(system, (xx, xu, uu)), sort="lhp")
+        return -sym(np.linalg.solve(U[:n, :n].T, U[n:, :n].T)) if stable == n else None
+    except np.linalg.LinAlgError:
+        return None
+
+
+def _newton_step(system: System, supply: Supply, weight: Array, Q: Array) -> Array:
+    """Reduce the residual of the equation, which a Schur method leaves large beside light damping."""
+    A, B, _, _ = system
+    xx, xu, uu = supply.quadratic_form(system, supply.limit)
+    coupling = Q @ B - xu
+    feedback = np.linalg.solve(uu, coupling.T)
+    return Q + lyapunov((A + B @ feedback).T, A.T @ Q + Q @ A - xx + np.diag(weight) + coupling @ feedback)

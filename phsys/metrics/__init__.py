@@ -1,0 +1,11 @@
+"""What "nearest" means."""
+
+from __future__ import annotations
+
+from .base import Metric
+from .frobenius import Frobenius
+from .h2 import H2
+from .quadratic import QuadraticMetric
+from .response import Response
+
+__all__ = ["H2", "Frobenius", "Metric", "QuadraticMetric", "Response"]

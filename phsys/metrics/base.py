@@ -1,0 +1,52 @@
+"""The interface of a metric."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from ..numerics.system import System
+
+if TYPE_CHECKING:
+    from ..analysis.passivity import PassivityTest
+
+
+class Metric(ABC):
+    """Base class of the distances between a given model and its correction.
+
+    A subclass defines `distance` and `size`, and works with a solver written for it. To have the
+    built-in solvers serve a metric, derive it from `QuadraticMetric`.
+    """
+
+    #: The names of the matrices that a correction must not change, such as ``"AB"``.
+    fixed: str = ""
+
+    @abstractmethod
+    def distance(self, given: System, other: System) -> float:
+        """Return the distance of `other`, each system being a named tuple A, B, C, D."""
+
+    @abstractmethod
+    def size(self, given: System) -> float:
+        """Return what the distance is divided by to give the relative error."""
+
+    def check(self, given: System) -> None:  # noqa: B027
+        """Raise a `ModelError` if the metric does not fit the model."""
+
+    @property
+    def matrix_weights(self) -> Sequence[float]:
+        """How much a change in each of A, B, C and D counts, where a response has to be shrunk."""
+        return 1.0, 1.0, 1.0, 1.0
+
+    @property
+    def kept(self) -> tuple[str, ...]:
+        """The names of all that a correction must keep."""
+        return tuple(self.fixed)
+
+    def feasible_point(self, given: PassivityTest) -> System | None:
+        """Return a passive model that keeps all that, where shrinking the response would not."""
+        return None
+
+    def broken_constraint(self, given: PassivityTest, other: PassivityTest) -> str | None:
+        """Return the name of what a correction failed to keep, other than a fixed matrix."""
+        return None

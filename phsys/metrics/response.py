@@ -1,0 +1,167 @@
+"""The error of the frequency response against data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+from numpy.typing import ArrayLike
+
+from .. import inputs
+from ..analysis.passivity import RESULT_TOLERANCE, PassivityTest
+from ..analysis.peaks import frequency_grid
+from ..errors import ModelError, UnsupportedError
+from ..numerics.kinds.realization import transfer
+from ..numerics.linalg import Array, is_symmetric
+from ..numerics.resolvents.resolvent import CHUNK, Resolvent
+from ..numerics.system import System
+from ..results import read_only
+from .outputs import OutputSpace
+from .quadratic import RECIPROCAL, Quadratic, QuadraticMetric
+
+#: A DC value that is to be kept may move by this much through rounding, relatively.
+DC_DRIFT = 1e-7
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Response(QuadraticMetric):
+    """The RMS error of the frequency response against data. C and D move; the poles stay.
+
+    The mean is over frequencies and entries. The relative error is against the RMS of the target.
+
+    Parameters
+    ----------
+    omega : array_like
+        The frequencies, in rad/s.
+    target : array_like, optional
+        The data, as frequencies x outputs x inputs; by default the model's own response.
+    weights : array_like, optional
+        A non-negative weight for the squared error at each frequency.
+    keep_dc : bool
+        Keep the model's response at frequency 0 exactly. It must be passive.
+    reciprocal : bool
+        Keep a reciprocal model reciprocal, if the data are reciprocal too.
+
+    Examples
+    --------
+    >>> import numpy as np, phsys
+    >>> model = phsys.examples.small_system()
+    >>> fixed = model.nearest_br(metric=phsys.Response(np.linspace(0, 15, 300), keep_dc=True))
+    >>> np.allclose(fixed.dcgain(), model.dcgain()), fixed.is_bounded_real()
+    (True, True)
+    """
+
+    omega: Array
+    target: Array | None
+    weights: Array
+    keep_dc: bool
+    reciprocal: bool
+    fixed: str = "AB"
+
+    def __init__(
+        self,
+        omega: ArrayLike,
+        target: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+        keep_dc: bool = False,
+        reciprocal: bool = True,
+    ) -> None:
+        omega = np.atleast_1d(inputs.array(omega, "omega"))
+        if omega.ndim != 1 or not len(omega) or omega.min() < 0:
+            raise ModelError("omega must be a list of frequencies in rad/s, none of them negative")
+        weights = np.ones(len(omega)) if weights is None else inputs.array(weights, "weights")
+        if weights.shape != omega.shape or weights.min() < 0 or weights.max() == 0:
+            raise ModelError(
+                f"weights must be {len(omega)} non-negative numbers, one per frequency, not all 0"
+            )
+        settings: dict[str, Any] = {"omega": read_only(omega), "weights": read_only(weights)}
+        settings["target"] = (
+            None if target is None else read_only(inputs.responses(target, "target", len(omega)))
+        )
+        vars(self).update(settings, keep_dc=bool(keep_dc), reciprocal=bool(reciprocal))
+
+    def __repr__(self) -> str:
+        target = "the model's own response" if self.target is None else "data"
+        return f"<Response: {len(self.omega)} frequencies, against {target}, keep_dc={self.keep_dc}>"
+
+    def distance(self, given: System, other: System) -> float:
+        if self.target is None and all(map(np.array_equal, given, other)):
+            return 0.0
+        return self._rms(transfer(System(*other))(self.omega) - self._wanted(given))
+
+    def size(self, given: System) -> float:
+        return self._rms(self._wanted(given))
+
+    def _wanted(self, given: System) -> Array:
+        return transfer(System(*given))(self.omega) if self.target is None else self.target
+
+    def _rms(self, values: Array) -> float:
+        return float(np.sqrt(np.average((abs(values) ** 2).mean(axis=(1, 2)), weights=self.weights)))
+
+    def check(self, given: System) -> None:
+        if self.target is not None and self.target.shape[1:] != given.D.shape:
+            shape = (len(self.omega), *given.D.shape)
+            raise ModelError(
+                f"target must be frequencies x outputs x inputs, {shape}, not {self.target.shape}"
+            )
+
+    @property
+    def kept(self) -> tuple[str, ...]:
+        return (*self.fixed, *["the DC value"] * self.keep_dc)
+
+    def broken_constraint(self, given: PassivityTest, other: PassivityTest) -> str | None:
+        drift = abs(other.response(np.zeros(1)) - given.response(np.zeros(1)).real).max()
+        return "the DC value" if self.keep_dc and drift > DC_DRIFT * other.size else None
+
+    def feasible_point(self, given: PassivityTest) -> System | None:
+        if not self.keep_dc:
+            return None
+        dc = given.response(np.zeros(1)).real
+        value = float(given.supply.largest(dc)[0])
+        if value > given.level + RESULT_TOLERANCE * given.size:
+            raise UnsupportedError(
+                f"the DC value to keep is itself not passive: it has {given.supply.describe(value)}; "
+                "use keep_dc=False, or a smaller margin"
+            )
+        return given.system._replace(C=np.zeros_like(given.system.C), D=dc[0])
+
+    def quadratic(self, given: PassivityTest) -> Quadratic:
+        space = OutputSpace(given.system, given.resolvent)
+        own = given.response(self.omega)
+        errors = (own if self.target is None else self.target) - own
+        return _sampled_quadratic(space, self.omega, self.weights, errors, self.keep_dc)
+
+    def keeps_reciprocity(self, given: PassivityTest) -> bool:
+        reciprocal_data = self.target is None or is_symmetric(self.target, RECIPROCAL)
+        return reciprocal_data and super().keeps_reciprocity(given)
+
+
+def _sampled_quadratic(
+    space: OutputSpace, omega: Array, weights: Array, errors: Array, keep_dc: bool
+) -> Quadratic:
+    """Return the weighted mean square of the change in response minus `errors`."""
+    states, inputs = space.B.shape
+    width, rows = states + inputs, errors[0].size // inputs
+    root = np.repeat(np.sqrt(weights / (weights.sum() * errors[0].size)), inputs)[:, None]
+    wanted = root * errors.reshape(len(omega), rows, inputs).swapaxes(1, 2).reshape(-1, rows)
+    R, goal = np.zeros((0, width)), np.zeros((0, rows))
+    step = max(CHUNK // (4 * width), 2 * width) // inputs + 1
+    for start in range(0, len(omega), step):  # in pieces, so that memory does not grow with the samples
+        part = slice(start * inputs, (start + step) * inputs)
+        basis = root[part] * space.basis(omega[start : start + step])
+        sides = np.vstack([goal, wanted[part].real, wanted[part].imag])
+        goal, R = scipy.linalg.qr_multiply(np.vstack([R, basis.real, basis.imag]), sides.T, mode="right")
+        goal = goal.T
+    span = np.eye(width)
+    if keep_dc:  # D makes up for what C changes at DC
+        span = np.vstack([np.eye(states), -space.basis(np.zeros(1)).real[:, :states]])
+    return Quadratic(space, R, goal.T, max(float(np.sum(abs(wanted) ** 2) - np.sum(goal**2)), 0.0), span)
+
+
+def own_response(system: System, keep_dc: bool) -> Response:
+    """Return the metric for a model without data: its own response, on a grid that resolves its poles."""
+    resolvent = Resolvent(system.A)
+    omega, (low, high) = frequency_grid(resolvent), resolvent.span
+    return Response(omega[(omega >= low / 10) & (omega <= 2 * high)], keep_dc=keep_dc)

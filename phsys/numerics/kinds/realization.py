@@ -1,0 +1,59 @@
+"""A model given by four dense matrices, in continuous or discrete time."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from ..linalg import Array
+from ..resolvents.axis import IMAGINARY_AXIS, FrequencyAxis
+from ..resolvents.resolvent import Resolvent, Transfer
+from ..system import System
+from .dynamics import Dynamics, low_magnitude, size_grid
+
+#: G is small by cancellation where its terms are so many times larger; it then counts as this share of them.
+CANCELLATION, RESOLVED = 10, 1e-4
+
+
+class Realization(Dynamics):
+    """``G = C (s I - A)^-1 B + D``, evaluated through one decomposition of A.
+
+    `resolvent` is that of the same A, if there is one already. It brings its own axis.
+    """
+
+    def __init__(
+        self, system: System, resolvent: Resolvent | None = None, axis: FrequencyAxis = IMAGINARY_AXIS
+    ) -> None:
+        self.system = system
+        self.spectrum = self.resolvent = resolvent or Resolvent(system.A, axis)
+        self.shape = len(system.D), system.D.shape[1]
+
+    def response(self, omega: Array) -> Array:
+        return self._transfer(omega)
+
+    def realization(self) -> Realization:
+        return self
+
+    @cached_property
+    def _transfer(self) -> Transfer:
+        return self.resolvent.careful_transfer(*self.system[1:])
+
+    @cached_property
+    def typical_size(self) -> float:
+        omega = size_grid(self.spectrum)
+        sizes = abs(self.resolvent.transfer(*self.system[1:])(omega)).max(axis=(1, 2))
+        terms = self.term_sizes(omega)
+        return max(low_magnitude(sizes), RESOLVED * terms[terms > CANCELLATION * sizes].max(initial=0)) or 1.0
+
+    def term_sizes(self, omega: Array) -> Array:
+        """Return ``|C| |x|`` at each frequency: what the response would be if no terms cancelled."""
+        _, B, C, _ = self.system
+        return (abs(self.resolvent.solve(omega, np.tile(B.sum(axis=1), (len(omega), 1)))) @ abs(C.T)).max(
+            axis=1
+        )
+
+
+def transfer(system: System) -> Transfer:
+    """Return the function that evaluates a continuous system's frequency response."""
+    return Realization(system).response

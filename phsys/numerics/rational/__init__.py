@@ -1,0 +1,1 @@
+"""Transfer functions as polynomials, and as zeros and poles."""

@@ -1,0 +1,1 @@
+"""Solving with ``s I - A`` at many frequencies, from one decomposition of A."""

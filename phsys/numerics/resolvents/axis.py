@@ -1,0 +1,95 @@
+"""The boundary of stability along which a response is evaluated: the imaginary axis, or the unit circle.
+
+Both are traced by one variable ``omega`` from 0 to infinity, so that grids, peaks and bands are the same
+code in either time base. In continuous time it is the frequency in rad/s. In discrete time it is the
+frequency of the bilinear image, ``tan(theta / 2)`` at the point ``exp(j theta)``.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..linalg import EPS, Array
+
+#: Stands for an infinite frequency: its reciprocal is lost in any sum, and does not underflow.
+INFINITE = 1e150
+
+
+@dataclass(frozen=True)
+class FrequencyAxis:
+    """The imaginary axis of continuous time."""
+
+    #: The sampling time; 0 in continuous time.
+    dt: float = 0.0
+
+    def point(self, omega: Array) -> Array:
+        """Return the values of s, or of z."""
+        return 1j * np.minimum(omega, INFINITE)
+
+    def is_finite(self, omega: Array) -> Array:
+        """Return where the point is finite; elsewhere the response is D."""
+        return omega < np.inf
+
+    def offset(self, poles: Array) -> Array:
+        """Return each pole's distance from the axis, negative for a stable one."""
+        return poles.real
+
+    def normal(self, pole: complex) -> complex:
+        """Return the unit direction in which a pole on the axis turns unstable."""
+        return 1.0
+
+    def image(self, poles: Array) -> Array:
+        """Return the poles in the plane whose imaginary axis is ``j omega``."""
+        return poles
+
+    def off_axis(self, poles: Array, scale: float) -> Array:
+        """Return the poles, with any that is exactly on the axis moved a hair's breadth inward."""
+        return np.where(poles.real == 0, poles - EPS**2 * scale, poles)
+
+    def to_rad_per_s(self, omega: Any) -> Array:
+        """Return the frequencies in rad/s."""
+        return np.asarray(omega)
+
+    def from_rad_per_s(self, frequencies: Array) -> Array:
+        """Return the omega of frequencies in rad/s."""
+        return frequencies
+
+
+class UnitCircle(FrequencyAxis):
+    """The unit circle of discrete time: ``z = (1 + j omega) / (1 - j omega)``."""
+
+    def point(self, omega: Array) -> Array:
+        s = super().point(omega)
+        return (1 + s) / (1 - s)
+
+    def is_finite(self, omega: Array) -> Array:
+        return np.ones(len(omega), bool)
+
+    def offset(self, poles: Array) -> Array:
+        return abs(poles) - 1
+
+    def normal(self, pole: complex) -> complex:
+        return pole / abs(pole)
+
+    def image(self, poles: Array) -> Array:
+        return (poles - 1) / np.where(poles == -1, EPS**2, poles + 1)
+
+    def off_axis(self, poles: Array, scale: float) -> Array:
+        return np.where(abs(self.offset(poles)) <= 2 * EPS, poles * (1 - 6 * EPS), poles)
+
+    def to_rad_per_s(self, omega: Any) -> Array:
+        return 2 / self.dt * np.arctan(omega)
+
+    def from_rad_per_s(self, frequencies: Array) -> Array:
+        return abs(np.tan(frequencies * self.dt / 2))
+
+
+IMAGINARY_AXIS = FrequencyAxis()
+
+
+def axis_of(dt: float | bool | None) -> FrequencyAxis:
+    """Return the axis of one of python-control's time bases; an unspecified sampling time counts as 1."""
+    return UnitCircle(float(dt)) if dt else IMAGINARY_AXIS

@@ -1,0 +1,117 @@
+"""How the values of each supply rate are drawn: their sign, their scales and their labels."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+from ..numerics.linalg import Array
+from ..printing import gain_text
+from ..supply import IMPEDANCE, SCATTERING, Supply
+from . import canvas
+from .curves import Curve
+
+#: The margin scale is linear within this distance of the limit, unless a smaller violation must show.
+LINEAR_MARGIN = 1e-3
+#: A gain axis turns logarithmic, and a resistance axis symmetrically so, above this many typical sizes.
+TALL = 12.0
+#: A decibel axis stops this far below its top.
+DEPTH_DB = 80.0
+#: The magnified axis reaches this many times as far as the curves.
+HEADROOM = 2.5
+
+
+@dataclass(frozen=True)
+class Style(ABC):
+    """What is drawn, and in which units."""
+
+    Hz: bool
+    dB: bool = False
+    all_values: bool = False
+
+    supply: ClassVar[Supply]
+    #: The unit of G in a label, and the label of the magnified axis.
+    unit: ClassVar[str]
+    magnified_label: ClassVar[str]
+
+    def x(self, omega: Any) -> Any:
+        """Return the abscissae of frequencies in rad/s."""
+        return omega / (2 * np.pi) if self.Hz else omega
+
+    @abstractmethod
+    def y(self, values: Any, magnified: bool) -> Any:
+        """Return the ordinates of values."""
+
+    @abstractmethod
+    def extreme(self, peak: float) -> str:
+        """Return a model's peak as the legend gives it."""
+
+    @abstractmethod
+    def plain_axis(self, ax: Axes, curves: list[Curve], values: Array) -> None:
+        """Scale and label the axis of the values themselves."""
+
+    def magnified_axis(self, ax: Axes, curves: list[Curve], values: Array) -> None:
+        """Scale and label the axis of the distance from the limit, so that the least violation shows."""
+        limit, size = self.supply.limit, max(curve.test.size for curve in curves)
+        excess = [(curve.peak - limit) / 3 for curve in curves if len(curve.bands)]
+        linear = 10.0 ** np.floor(np.log10(min([LINEAR_MARGIN * size, *excess])))
+        _symmetric_log(ax, linear)
+        active = max(values.max() - limit, linear, *(3 * value for value in excess if np.isfinite(value)))
+        passive = max(limit - values.min(), linear)
+        ax.set_ylim(*sorted(self.y(limit + HEADROOM * end, True) for end in (active, -passive)))
+        ax.set_ylabel(self.magnified_label)
+
+
+class GainStyle(Style):
+    """Singular values, against 1."""
+
+    supply, unit, magnified_label = SCATTERING, "", "Gain \N{MINUS SIGN} 1, magnified"
+
+    def y(self, values: Any, magnified: bool) -> Any:
+        if magnified:
+            return values - 1
+        return 20 * np.log10(np.maximum(values, 1e-300)) if self.dB else values
+
+    def extreme(self, peak: float) -> str:
+        return f"peak {gain_text(peak)}"
+
+    def plain_axis(self, ax: Axes, curves: list[Curve], values: Array) -> None:
+        ax.set_ylabel(
+            ("Singular values" if self.all_values else "Largest singular value") + " [dB]" * self.dB
+        )
+        bottom, top = ax.get_ylim()
+        if self.dB and bottom < top - DEPTH_DB:
+            top = max(self.y(values.max(), False), 0)
+            ax.set_ylim(min(top - DEPTH_DB, -20), top + 5)
+        elif values.max() > TALL and not self.dB:
+            ax.set_yscale("log")
+            ax.set_ylim(max(values.min() / 2, 1e-3), 2 * values.max())
+
+
+class ResistanceStyle(Style):
+    """Resistances, against 0."""
+
+    supply, unit, magnified_label = IMPEDANCE, " [unit of G]", "Resistance, magnified"
+
+    def y(self, values: Any, magnified: bool) -> Any:
+        return -values
+
+    def extreme(self, peak: float) -> str:
+        return f"least {0.0 - peak:.3g}"
+
+    def plain_axis(self, ax: Axes, curves: list[Curve], values: Array) -> None:
+        ax.set_ylabel(f"Least resistance{self.unit}")
+        size = max(curve.test.size for curve in curves)
+        if abs(values).max() > TALL * size:
+            _symmetric_log(ax, 10.0 ** np.floor(np.log10(size)))
+
+
+def _symmetric_log(ax: Axes, linear: float) -> None:
+    ax.set_yscale("symlog", linthresh=linear)
+    ax.yaxis.set_major_locator(canvas.SparseSymmetricLocator(linear))
+    ax.yaxis.set_minor_locator(ticker.NullLocator())

@@ -1,0 +1,126 @@
+"""How records print, in a terminal and in a notebook."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from .results import Correction, Report
+
+#: A printed report lists at most this many bands; the attribute holds all.
+BANDS_SHOWN = 6
+
+Rows = list[tuple[str, str]]
+
+
+def as_text(title: str, rows: Rows) -> str:
+    """Lay out a title and labelled rows for a terminal."""
+    width = max((len(label) for label, _ in rows), default=0)
+    return "\n".join([title, *(f"  {label:<{width}}  {value}" for label, value in rows)])
+
+
+def as_html(title: str, rows: Rows) -> str:
+    """Lay out the same for a notebook. All text is escaped, from HTML and from MathJax."""
+    left = 'style="text-align:left"'
+    body = "".join(
+        f"<tr><th {left}>{html.escape(a)}</th><td {left}>{html.escape(b)}</td></tr>" for a, b in rows
+    )
+    head = f'<tr><th colspan="2" {left}>{html.escape(title)}</th></tr>'
+    return f'<table class="tex2jax_ignore mathjax_ignore"><thead>{head}</thead><tbody>{body}</tbody></table>'
+
+
+def frequency_text(omega: float, Hz: bool = False, digits: int = 4) -> str:
+    """Write a frequency given in rad/s with its unit."""
+    if omega == np.inf:
+        return "infinity"
+    if not Hz:
+        return f"{omega:.{digits}g} rad/s"
+    hertz = float(f"{omega / (2 * np.pi):.{digits}g}")  # rounded first, or 999.99999 MHz reads 1000 MHz
+    power = sum(hertz >= 1000**k for k in range(1, 5))
+    return f"{hertz / 1000**power:.{digits}g} {('', 'k', 'M', 'G', 'T')[power]}Hz"
+
+
+def gain_text(gain: float) -> str:
+    """Write a gain with enough digits to tell it from 1."""
+    digits = 2 - int(np.log10(abs(gain - 1))) if 1e-11 < abs(gain - 1) < 1 else 0
+    return f"{gain:.{max(digits + 1, 5)}g}"
+
+
+def extreme_row(report: Report) -> tuple[str, str]:
+    """Return the name and the value of what a report found furthest from passive."""
+    value = getattr(report, report._extreme)
+    return report._extreme.replace("_", " "), gain_text(
+        value
+    ) if report._extreme == "peak_gain" else f"{value:.5g}"
+
+
+def report_table(report: Report, Hz: bool = False) -> tuple[str, Rows]:
+    """Return the title and the rows of a report."""
+    label, value = extreme_row(report)
+    rows = [(label, f"{value} at {frequency_text(report.peak_omega, Hz)}"), _stability_row(report)]
+    rows.append(("violation bands", str(len(report.bands) or "none")))
+    rows += [("", _band_text(low, high, Hz)) for low, high in report.bands[:BANDS_SHOWN]]
+    if len(report.bands) > BANDS_SHOWN:
+        rows.append(("", f"and {len(report.bands) - BANDS_SHOWN} more"))
+    if report.residual is not None:
+        rows.append(("SDP residual", _percent(report.residual)))
+    return (report._property if report.passive else f"not {report._property}").capitalize(), rows
+
+
+def _stability_row(report: Report) -> tuple[str, str]:
+    if report.stable is None:
+        return "judged", "at the samples only"
+    if report.stable:
+        return "stable", "yes"
+    if report.passive:
+        return "stable", "marginally: lossless poles on the stability boundary"
+    return "stable", "no (if the offending modes are hidden from the response, use minreal)"
+
+
+def _band_text(low: float, high: float, Hz: bool) -> str:
+    """Write a band with enough digits to tell its edges apart."""
+    digits = 4 + int(np.clip(-np.log10(max(1 - low / high, 1e-9)), 0, 9)) if 0 < high < np.inf else 4
+    return f"{frequency_text(low, Hz, digits)} to {frequency_text(high, Hz, digits)}"
+
+
+def correction_table(correction: Correction) -> tuple[str, Rows]:
+    """Return the title and the rows of a correction."""
+    if correction.status == "unchanged":
+        return "Unchanged: the model is passive already", [extreme_row(correction.report)]
+    bound = ""
+    if correction.lower_bound is not None:
+        kept = f" that keeps {_enumerated(correction.bound_scope)}" if correction.bound_scope else ""
+        bound = f" (at least {correction.lower_bound:.4g} for a passive model{kept})"
+    how = "converged in" if correction.status == "converged" else f"{correction.status} after"
+    return f"{_percent(correction.relative_error)} relative error, {how} {correction.seconds:.2g} s", [
+        ("distance", f"{correction.distance:.4g}{bound}"),
+        ("matrices", ", ".join(_changes(correction.matrix_changes))),
+        ("response", f"changed by at most {correction.response_change:.3g}"),
+        extreme_row(correction.report),
+        ("solver", _work(correction)),
+    ]
+
+
+def _work(correction: Correction) -> str:
+    counts, solver = dict(correction.stages), correction.solver
+    if not counts:
+        return f"{solver}; {correction.iterations} iterations in all"
+    own = f", {counts.pop(solver)} iterations" if solver in counts else ""
+    return "; ".join([solver + own, *(f"{name} ran {count}" for name, count in counts.items())])
+
+
+def _enumerated(words: tuple[str, ...]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.3g} %"
+
+
+def _changes(changes: Mapping[str, float]) -> Iterable[str]:
+    for name, change in changes.items():
+        yield f"{name} {'kept' if change == 0 else 'no longer 0' if change == np.inf else _percent(change)}"

@@ -1,0 +1,90 @@
+"""The interface of a check: what it is given, and what it returns."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..analysis.passivity import TOLERANCE, PassivityTest
+from ..forms.verification import Form, verified_form
+from ..numerics.kinds.realization import Realization
+from ..numerics.linalg import Array
+from ..numerics.system import System
+from ..supply import SCATTERING, PortSupply
+from .monitor import Monitor
+
+
+@dataclass(frozen=True, eq=False)
+class CheckProblem:
+    """A model to judge, as a `CheckSolver` sees it."""
+
+    #: The model, in continuous time and with as many inputs as outputs if a form is wanted.
+    system: System
+    #: The supply rate. Its ``name`` is ``"bounded real"`` or ``"positive real"``.
+    supply: PortSupply = SCATTERING
+    #: The tolerance of the verdict.
+    tol: float = TOLERANCE
+    #: Whether the caller wants a port-Hamiltonian form, and so a storage matrix.
+    wants_form: bool = False
+    #: Whether that form is to have Q = I.
+    normalize: bool = False
+    #: Whether the caller wants the peak and the bands too.
+    wants_report: bool = False
+    #: Keeps the history of an iterative check.
+    monitor: Monitor = field(default_factory=Monitor)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "system", System(*self.system))
+
+    @cached_property
+    def test(self) -> PassivityTest:
+        """The passivity test of the model, which a certificate is held against."""
+        test = PassivityTest(Realization(self.system), self.supply, self.supply.limit, self.tol)
+        test.wants_peak = self.wants_report
+        return test
+
+    def accepts(self, Q: Array) -> bool:
+        """Return whether Q is a storage matrix: definite, and accurate in the dissipation inequality."""
+        return self.form(Q) is not None
+
+    def form(self, Q: Array, nearby: System | None = None) -> Form | None:
+        """Return the ``factors`` that Q gives, with their ``error`` and ``drift``, if it is accepted.
+
+        `nearby` is the slightly more passive system that Q was computed for, if it is not the model.
+        """
+        for known, system, form in self._forms:
+            if system is nearby and np.array_equal(known, Q):
+                return form
+        if (found := verified_form(self.system, self.supply, Q, nearby, self.normalize)) is not None:
+            self._forms.append((np.array(Q), nearby, found))
+        return found
+
+    @cached_property
+    def _forms(self) -> list[tuple[Array, System | None, Form]]:
+        """The accepted forms, so that a solver which asks before it proposes does not pay twice."""
+        return []
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """A check's evidence. It is compared with the exact test before any user sees it."""
+
+    #: The solver's verdict, if it has one. With None, `Q` has to prove passivity.
+    passive: bool | None = None
+    #: A storage matrix, if the solver has one.
+    Q: Array | None = None
+    #: The relative residual of the paper's semidefinite program, if that was solved.
+    residual: float | None = None
+    #: The slightly more passive system that `Q` belongs to, if the model itself touches the limit.
+    nearby: System | None = field(default=None, repr=False)
+
+
+class CheckSolver(ABC):
+    """Base class of the solvers of the checks, of `to_sph` and of `to_ph`."""
+
+    @abstractmethod
+    def solve(self, problem: CheckProblem) -> Certificate:
+        """Return evidence on whether ``problem.system`` is passive."""

@@ -1,0 +1,1 @@
+"""The solvers of checks and forms, one strategy a file."""

@@ -1,0 +1,1 @@
+"""The solvers of corrections, one strategy a file, with its helpers beside it."""

@@ -1,0 +1,119 @@
+"""The default correction."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from ...errors import SolverError
+from ...metrics.frobenius import Frobenius
+from ...results import Status
+from ..problem import Candidate, NearestSolver, Problem
+from ..verification import verify
+from .cutting_plane import CuttingPlane
+from .lbfgs import LBFGS
+from .obvious import best_obvious
+from .parametrization import PARAMETRIZATIONS
+from .peak_sqp import PeakSQP
+
+#: A correction larger than this relative error may lie in another valley than the nearest model.
+GROSS = 1e-2
+#: Above this many states LBFGS takes minutes, and runs only if more than FEW_POLES poles are unstable.
+SECOND_OPINION_STATES = 300
+#: Where it has to run on a larger model, it gets fewer iterations, but this many at least.
+LEAST_ITERATIONS = 300
+#: With more unstable poles than this, moving each by itself is a poor start.
+FEW_POLES = 6
+#: Iterations of PeakSQP where LBFGS is there to take over.
+FIRST_OPINION_ITERATIONS = 60
+#: Under a time limit, the solver that goes first gets this share of it.
+LBFGS_SHARE, PEAK_SQP_SHARE = 0.8, 0.5
+
+
+@dataclass(frozen=True)
+class Auto(NearestSolver):
+    """Pick and chain the solvers that suit the metric and the model.
+
+    `~phsys.H2` and `~phsys.Response` go to `CuttingPlane`. In the `~phsys.Frobenius` metric `PeakSQP`
+    runs first, after any unstable poles have been mirrored. Where there were any, or the change is gross,
+    or it did not converge, `LBFGS` runs too, and the nearer result wins. Last, the result is held against
+    the obvious corrections (move the poles, shrink the response, shift D), and is never worse than they are.
+    The string for this solver is ``"auto"``.
+    """
+
+    def solve(self, problem: Problem) -> Candidate:
+        if isinstance(problem.metric, Frobenius):
+            found = _in_frobenius_norm(problem)
+        else:
+            found = _run(CuttingPlane(), problem)
+        found = _against_obvious(problem, _verified(problem, found))
+        return replace(found, status=problem.monitor.interruption or found.status)
+
+
+def _in_frobenius_norm(problem: Problem) -> Candidate:
+    """Run the solver that suits the model, and the other one where that may find a nearer optimum."""
+    monitor, states = problem.monitor, len(problem.system.A)
+    unstable = int((problem.test.poles.real >= 0).sum())
+    from_stable = problem if problem.test.stable else problem.restarted(problem.stable_start())
+    if (
+        problem.metric.fixed
+        or problem.supply not in PARAMETRIZATIONS
+        or (states > SECOND_OPINION_STATES and unstable <= FEW_POLES)
+    ):
+        return _run(PeakSQP(), from_stable)
+
+    brief = PeakSQP(max_iterations=FIRST_OPINION_ITERATIONS)
+    if unstable > FEW_POLES:
+        effort = (SECOND_OPINION_STATES / max(states, SECOND_OPINION_STATES)) ** 3
+        with monitor.share(LBFGS_SHARE):
+            first = _run(LBFGS(max(int(effort * LBFGS.max_iterations), LEAST_ITERATIONS)), problem)
+        # Mirroring goes twice the way to the axis, so a start this far away cannot win.
+        hopeless = problem.relative_error(from_stable.start or problem.system) > 2 * problem.relative_error(
+            first.system
+        )
+        if monitor.interruption or hopeless:
+            return first
+        second = _run(brief, from_stable)
+    else:
+        with monitor.share(PEAK_SQP_SHARE):
+            first = _run(brief, from_stable)
+        error = problem.relative_error(first.system)
+        if monitor.interruption or (
+            problem.test.stable and first.status is Status.CONVERGED and error < GROSS
+        ):
+            return first
+        second = _run(LBFGS(), problem.restarted(rival=error))
+
+    best = _nearer(problem, first, second)
+    if best.solver == "PeakSQP" and best.status is not Status.CONVERGED and not monitor.interruption:
+        best = _run(PeakSQP(), problem.restarted(best.system))
+    return best
+
+
+def _against_obvious(problem: Problem, found: Candidate) -> Candidate:
+    """Return a verified candidate, unless an obvious correction is nearer; then go on from that."""
+    obvious = best_obvious(problem, problem.relative_error(found.system))
+    if obvious is None:
+        return found
+    with suppress(SolverError):  # a rival that fails the exact test is none
+        found = _nearer(
+            problem, found, _verified(problem, replace(found, system=obvious, Q=None, solver="Auto"))
+        )
+        if isinstance(problem.metric, Frobenius) and not problem.monitor.interruption:
+            found = _nearer(problem, found, _verified(problem, _run(PeakSQP(), problem.restarted(obvious))))
+    return found
+
+
+def _run(solver: NearestSolver, problem: Problem) -> Candidate:
+    name = type(solver).__name__
+    with problem.monitor.stage(name):
+        return replace(solver.solve(problem), solver=name)
+
+
+def _verified(problem: Problem, candidate: Candidate) -> Candidate:
+    """Return the candidate as the user would get it: verification may move it, and so change the winner."""
+    return replace(candidate, system=verify(problem, candidate, candidate.solver or "Auto").system)
+
+
+def _nearer(problem: Problem, *candidates: Candidate) -> Candidate:
+    return min(candidates, key=lambda candidate: problem.relative_error(candidate.system))

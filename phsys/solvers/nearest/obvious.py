@@ -1,0 +1,125 @@
+"""The corrections that anyone would try first: move the poles, shrink the response, shift D."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from ...analysis.passivity import RESULT_TOLERANCE, PassivityTest
+from ...analysis.stabilization import clear_of_axis, pole_scale
+from ...metrics.frobenius import Frobenius
+from ...numerics.linalg import Array, norm, weighted_norm
+from ...numerics.system import System
+from ..problem import Problem
+
+#: Poles on the axis are also tried this far left, relatively: the nearer, the more rounding D must cover.
+CLEARANCES = (1e-7, 1e-6, 1e-5)
+#: A shift of all poles is sought over so many decades, on a grid of so many points that is refined so often.
+DECADES, POINTS, REFINEMENTS = 8, 13, 5
+#: Each round of that search learns of one more peak.
+MAX_ROUNDS = 6
+
+
+def best_obvious(problem: Problem, rival: float) -> System | None:
+    """Return the nearest obvious correction, if its relative error is below `rival`."""
+    best = None
+    if problem.metric.feasible_point(problem.test) is not None:  # none of them keeps a DC value
+        return None
+    for start in _stable_starts(problem, rival):
+        for test in (start, *_damped(problem, start, rival)):
+            for system in _passive_copies(problem, test):
+                if (error := problem.relative_error(system)) < rival:
+                    best, rival = system, error
+    return best
+
+
+def _stable_starts(problem: Problem, rival: float) -> Iterator[PassivityTest]:
+    """Yield the model if it is stable; else with the unstable poles clipped or mirrored, or all shifted."""
+    given, test = problem.system, problem.test
+    if test.stable:
+        yield test
+        return
+    starts = [problem.stable_start(mirror) for mirror in (False, True)]
+    starts.append(clear_of_axis(given, given))
+    if not test.model.spectrum.unstable:
+        starts += [
+            given._replace(A=given.A - k * pole_scale(given) * np.eye(len(given.A))) for k in CLEARANCES
+        ]
+    for system in starts:
+        if problem.relative_error(system) < rival and (test := problem.test_of(system)).stable:
+            yield test
+
+
+def _passive_copies(problem: Problem, test: PassivityTest) -> list[System]:
+    """Return a stable model itself if it is passive beyond doubt, and else its shrunken copies."""
+    value = test.sampled_peak[0]
+    if value + test.rounding / 4 <= problem.level + RESULT_TOLERANCE * test.size:
+        return [test.system]
+    return _shrunk(problem, test.system, value, problem.safe_level(test))
+
+
+def _shrunk(problem: Problem, system: System, value: float, aim: float) -> list[System]:
+    """Return the model with B, C or both scaled down, or with resistance added to D."""
+    if value <= aim:
+        return [system]
+    weights = problem.metric.matrix_weights
+    choices = sorted({"".join(sorted({*problem.metric.fixed, *one})) for one in ("", "B", "C")})
+    copies = (problem.supply.shrunk(system, value, aim, fixed, weights) for fixed in choices)
+    return [copy for copy in copies if copy is not None]
+
+
+def _damped(problem: Problem, start: PassivityTest, rival: float) -> Iterator[PassivityTest]:
+    """Yield the model with all poles shifted left, by amounts that may beat the rival once it is shrunk.
+
+    The response ``G(shift + j omega)`` at the peaks seen so far bounds each shift's distance from below.
+    That is cheap, and usually rules all shifts out.
+    """
+    metric, (A, B, C, D) = problem.metric, start.system
+    if "A" in metric.fixed or not len(A) or not isinstance(metric, Frobenius) or not metric.weights[0]:
+        return
+    most = (rival + problem.relative_error(start.system)) * problem.norm / np.sqrt(metric.weights[0] * len(A))
+    test, peaks = start, []
+    for _ in range(MAX_ROUNDS if most else 0):
+        omega = test.sampled_peak[1]
+        _, u, v = problem.supply.directions(test.response(np.array([omega])))
+        peaks.append((omega, u[0, 0], v[0, 0]))
+        shift, distance = _grid_minimum(partial(_least_distances, problem, start, peaks), most)
+        if not distance < rival * problem.norm:
+            return
+        resolvent = start.resolvent.shifted(shift)
+        yield (test := problem.test_of(System(resolvent.A, B, C, D), resolvent))
+
+
+def _least_distances(
+    problem: Problem, start: PassivityTest, peaks: list[tuple[float, Array, Array]], shifts: Array
+) -> Array:
+    """Return a lower bound on the distance of each shift, once the response is shrunk to the level too."""
+    given, (A, B, C, D), weights = problem.system, start.system, problem.metric.matrix_weights
+    values = np.full(len(shifts), -np.inf)
+    for omega, u, v in peaks:
+        states = start.resolvent.solve(np.full(len(shifts), omega), np.tile(B @ v, (len(shifts), 1)), shifts)
+        values = np.maximum(
+            values, ((states @ C.T + D @ v) @ u.conj()).real + problem.supply.intercept(u[None], v[None])
+        )
+
+    def of_shrinking(value: float) -> float:
+        copies = _shrunk(problem, start.system, value, problem.level)
+        changes = ([M - N for M, N in zip(copy[1:], given[1:])] for copy in copies)
+        return min((weighted_norm(change, weights[1:]) for change in changes), default=np.inf)
+
+    # |A - shift I - A_given|^2, expanded.
+    of_poles = norm(A - given.A) ** 2 - 2 * np.trace(A - given.A) * shifts + len(A) * shifts**2
+    return np.hypot(np.sqrt(weights[0] * abs(of_poles)), [of_shrinking(value) for value in values])
+
+
+def _grid_minimum(function: Callable[[Array], Array], most: float) -> tuple[float, float]:
+    """Return where a function of many points at once is least below `most`, and its value there."""
+    low, high = most / 10**DECADES, most
+    for _ in range(REFINEMENTS):
+        points = np.geomspace(low, high, POINTS)
+        values = function(points)
+        k = int(values.argmin())
+        low, high = points[max(k - 1, 0)], points[min(k + 1, POINTS - 1)]
+    return points[k], values[k]

@@ -1,0 +1,181 @@
+"""Sequential quadratic programming on the peaks of the response."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ... import inputs
+from ...analysis.passivity import PassivityTest
+from ...analysis.stabilization import CLEARANCE, MAX_SENSITIVITY, pole_scale
+from ...errors import SolverError, UnsupportedError
+from ...numerics.linalg import weighted_norm
+from ...numerics.system import System
+from ...results import Status
+from ..problem import Candidate, NearestSolver, Problem
+from ..served import frobenius_weights
+from .peak_step import Directions, Step, linearised_step
+
+#: A step is halved this often before the proximal term is raised.
+MAX_HALVINGS = 6
+#: With a proximal term this large, steps only restore feasibility.
+MAX_DAMPING = 1e8
+#: The solver has stalled when this many iterations gain less than its tolerance.
+STALL = 12
+#: It then stops only if the best passive model costs at most this many times what the iterate does.
+NEAR_BEST = 1.001
+#: An iterate this near to the aim, relatively, is feasible.
+FEASIBLE = 1e-12
+#: The penalty is this many times the sum of the multipliers, and at least this share of the last penalty.
+PENALTY_EXCESS, PENALTY_MEMORY = 1.5, 0.7
+#: The least proximal term after a shortened step, and after a failed one, which also multiplies it.
+SHORT_DAMPING, FAILED_DAMPING, DAMPING_GROWTH = 0.25, 10.0, 100.0
+#: A step may make the poles this many times more sensitive to rounding than they were at the start.
+SENSITIVITY_GROWTH = 10
+
+
+@dataclass(frozen=True)
+class PeakSQP(NearestSolver):
+    """Find the nearest passive model to a stable one, in the `~phsys.Frobenius` metric.
+
+    Each step linearises the peaks of the response that are near or above the level, and takes the
+    least change that removes them. It needs one eigendecomposition of A, and finds a local optimum.
+    The string for this solver is ``"peak-sqp"``.
+
+    Parameters
+    ----------
+    max_iterations : int
+        The most steps to take.
+    tol : float
+        Stop when the linearised problem promises less than this relative gain in distance.
+    """
+
+    max_iterations: int = 200
+    tol: float = 2e-5
+
+    def __post_init__(self) -> None:
+        inputs.count(self.max_iterations, "max_iterations")
+        inputs.number(self.tol, "tol")
+
+    def solve(self, problem: Problem) -> Candidate:
+        weights = frobenius_weights(problem, self, can_fix=True).tolist()
+        test = problem.test if problem.start is None else problem.test_of(problem.start)
+        if not test.stable and problem.start is None:
+            raise UnsupportedError("PeakSQP needs a strictly stable model; use LBFGS or Auto")
+        descent, status = _Descent(problem, test, weights), None
+        for _ in range(self.max_iterations):
+            if status := descent.record():
+                break
+            step = descent.step()
+            if descent.has_converged(step, self.tol):
+                status = Status.CONVERGED
+                break
+            if not descent.line_search(step):
+                break
+        return Candidate(descent.result(), status=status or Status.ITERATION_LIMIT)
+
+
+class _Descent:
+    """The state of one run: the iterate's test, and the nearest passive model so far.
+
+    It is a line-search SQP method with an exact penalty (Nocedal and Wright, Numerical Optimization,
+    section 18.4), in which a proximal term stands in for the curvature of the constraints.
+    """
+
+    def __init__(self, problem: Problem, test: PassivityTest, weights: list[float]) -> None:
+        given = problem.system
+        self.problem, self.test, self.weights = problem, test, weights
+        self.freedom = np.array(
+            [0.0 if name in problem.metric.fixed else 1 / w for name, w in zip("ABCD", weights)]
+        )
+        self.clearance = CLEARANCE * pole_scale(test.system if given.A.any() else given)
+        self.most_sensitivity = max(MAX_SENSITIVITY, SENSITIVITY_GROWTH * test.resolvent.sensitivity)
+        self.active = Directions(np.zeros(0), np.zeros((0, len(given.D))), np.zeros((0, given.D.shape[1])))
+        self.aim = problem.level
+        self.damping = self.penalty = 0.0
+        self.best: System | None = None
+        #: The cost of the best passive model, after each iteration.
+        self.costs: list[float] = []
+
+    @property
+    def least(self) -> float:
+        return self.costs[-1] if self.costs else np.inf
+
+    def cost(self, system: System) -> float:
+        """Return half the squared distance."""
+        return weighted_norm(system.minus(self.problem.system), self.weights) ** 2 / 2
+
+    def moved(self, change: System, length: float) -> System:
+        fixed, system = self.problem.metric.fixed, self.test.system
+        return System(*(M if name in fixed else M + length * d for name, M, d in zip("ABCD", system, change)))
+
+    def record(self) -> Status | None:
+        """Shrink the iterate to a passive model, keep that if it is the nearest, and tell the monitor."""
+        problem, test, value = self.problem, self.test, self.test.sampled_peak[0]
+        self.aim, least = problem.safe_level(test), self.least
+        near_enough = value <= problem.safe_level(test, share=0.5)
+        passive = test.system if near_enough else problem.shrunk(test.system, value, self.aim)
+        if passive is not None and self.cost(passive) < least:
+            self.best, least = passive, self.cost(passive)
+        self.costs.append(least)
+        return problem.monitor.record(np.inf if self.best is None else problem.relative_error(self.best))
+
+    def step(self) -> Step:
+        step = linearised_step(
+            self.test, self.problem.system, self.freedom, self.aim, self.damping, self.active, self.clearance
+        )
+        self.active = step.active
+        return step
+
+    def has_converged(self, step: Step, tol: float) -> bool:
+        """Return whether the step is negligible and promises nothing, or progress has stalled."""
+        here, there, slack = self.cost(self.test.system), self.cost(self.moved(step.change, 1.0)), 1 + 2 * tol
+        short = (1 + self.damping) * weighted_norm(step.change, self.weights) ** 2 / 2 <= 2 * tol * here
+        feasible = self.test.sampled_peak[0] - self.aim <= FEASIBLE * self.test.size
+        stalled = len(self.costs) > STALL and self.costs[-STALL] <= self.least * slack
+        return (short and (self.least <= there * slack or feasible)) or (
+            stalled and self.least <= NEAR_BEST * here
+        )
+
+    def line_search(self, step: Step) -> bool:
+        """Move along a step until ``cost + penalty * excess`` falls; return whether to go on at all."""
+        problem, supply = self.problem, self.problem.supply
+        here, there = self.cost(self.test.system), self.cost(self.moved(step.change, 1.0))
+        excess = supply.excess(self.test.sampled_peak[0], self.aim)
+        # The penalty must exceed the multipliers, and make the full step a descent.
+        for_descent = 2 * (there - here) / excess if excess else 0.0
+        self.penalty = max(PENALTY_MEMORY * self.penalty, PENALTY_EXCESS * step.price, for_descent)
+        resolvent = self.test.resolvent if "A" in problem.metric.fixed else None
+        for halvings in range(MAX_HALVINGS):
+            trial = problem.test_of(self.moved(step.change, 0.5**halvings), resolvent)
+            if trial.stable and trial.resolvent.sensitivity <= self.most_sensitivity:
+                merit = self.cost(trial.system) + self.penalty * supply.excess(
+                    trial.sampled_peak[0], self.aim
+                )
+                if merit < here + self.penalty * excess:
+                    self.test = trial
+                    self.damping = (
+                        max(2**halvings * self.damping, SHORT_DAMPING) if halvings else self.damping / 2
+                    )
+                    return True
+            if problem.monitor.interruption:
+                return True
+        self.damping = max(DAMPING_GROWTH * self.damping, FAILED_DAMPING)
+        return self.damping <= MAX_DAMPING
+
+    def result(self) -> System:
+        """Return the nearest passive model, also against the peaks that only the exact test finds."""
+        problem, test, best = self.problem, self.test, self.best
+        if self.cost(test.system) < self.least:  # the last iterate may need only a little help
+            passive = problem.restore_feasibility(test) if test.violated else test.system
+            if passive is not None and self.cost(passive) < self.least:
+                best = passive
+        if best is not None and not (exact := problem.exact_test(best)).passive and exact.stable:
+            best = problem.restore_feasibility(exact)
+        if best is None:
+            raise SolverError(
+                f"PeakSQP found no {problem.supply.name} model with {problem.metric.fixed} fixed; "
+                "free more matrices"
+            )
+        return best

@@ -1,0 +1,158 @@
+"""Algorithm 1: extrapolated alternating optimisation to check bounded realness (section 3.1.2)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ... import inputs
+from ...errors import ModelError
+from ...numerics.linalg import Array, is_definite, skew, sym
+from ...numerics.system import System
+from ..check_problem import Certificate, CheckProblem, CheckSolver
+from ..monitor import Monitor
+from .admm import START_ADMM, project
+from .certificate import certify
+from .fgm import Block, extrapolate, fast_gradient, procrustes
+from .objectives import InversePoint, blocks, inverse_error, target_matrix
+from .schedule import Alternation, Schedule
+
+#: Iterations between two attempts to prove passivity with the current Q.
+PROOF_INTERVAL = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class EAOCheck(Alternation, CheckSolver):
+    """Check passivity by the paper's Algorithm 1: extrapolated alternating optimisation.
+
+    It solves the problem of `SDPCheck`.
+    An iteration costs O(n^3), and convergence is that of a first-order method. It stops early once
+    Q proves passivity. Where it finds no such Q and there is no violation either, the check raises.
+    The defaults are the paper's. The string for this solver is ``"eao"``.
+
+    Parameters
+    ----------
+    max_iterations : int
+        The paper's K.
+    inner_iterations : int
+        The paper's I: fast gradient steps on each block. It grows at each restart.
+    max_inner_iterations : int
+        The cap on that growth.
+    delta : float
+        Stop when a step gains less than this share of the first error.
+    beta : float
+        The first extrapolation factor; 0 turns extrapolation off.
+    eta : float
+        A restart divides beta by this.
+    gamma : float
+        A successful step multiplies beta by this.
+    rho : float
+        The penalty of the ADMM that projects Z.
+    eps : float
+        The least eigenvalue of the inverse of Q.
+    admm_iterations : int
+        The ADMM runs this many iterations, or I if that is more. The paper leaves the number open.
+    init : array_like, optional
+        The first inverse of Q; by default the identity.
+    time_limit : float, optional
+        Seconds after which the iteration ends.
+    ease : bool
+        Where no violation is in sight, first run on a slightly less passive copy in balanced
+        coordinates, which finds a proof far sooner. False gives the paper's run alone.
+
+    Examples
+    --------
+    >>> import phsys
+    >>> round(phsys.examples.small_system().check_bounded_real("eao").residual, 3)
+    0.043
+    """
+
+    inner_iterations: int = 2
+    admm_iterations: int = 10
+    init: Any = None
+    time_limit: float | None = None
+    ease: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        inputs.count(self.admm_iterations, "admm_iterations")
+        if self.time_limit is not None:
+            inputs.number(self.time_limit, "time_limit")
+        if self.init is not None:
+            start = sym(inputs.square(self.init, "init"))
+            if not is_definite(start):
+                raise ModelError("init must be a positive definite matrix")
+            object.__setattr__(self, "init", tuple(map(tuple, start.tolist())))
+
+    def solve(self, problem: CheckProblem) -> Certificate:
+        solve, eased = (
+            partial(algorithm_1, one, problem.monitor) for one in (self, replace(self, init=None))
+        )
+        return certify(problem, solve, eased if self.ease else None)
+
+
+def algorithm_1(
+    parameters: EAOCheck, monitor: Monitor, system: System, proves: Callable[[Array], bool] | None = None
+) -> InversePoint:
+    """Minimise f^i by extrapolated alternating optimisation, or until `proves` accepts Qi."""
+    A, B, C, _ = system
+    n, m = B.shape
+    x, _, y = blocks(n, m)
+    Qi = np.eye(n) if parameters.init is None else inputs.matrix(parameters.init, "init", n, n)
+    J, Z = skew(A @ Qi), project(target_matrix(system, Qi), n, m, START_ADMM, parameters.rho)
+    start, Qi_e = InversePoint(J, Z, Qi), Qi
+    schedule = Schedule(parameters, lag=1, round_up=True)
+
+    for _ in range(parameters.max_iterations):
+        J_p, Z_p, Qi_p = J, Z, Qi
+
+        # Update (Z, J), and extrapolate.
+        Z = _update_z(system, Z, Qi_e, schedule.inner, parameters)
+        J = skew(A @ Qi_e)
+        J_e, Z_e = extrapolate((J, Z), (J_p, Z_p), schedule.beta)
+
+        # Update Qi on |A Qi - (J_e - Z11_e / 2)|^2 + |C Qi + Z13_e'|^2, and extrapolate.
+        target = np.vstack([J_e - Z_e[x, x] / 2, -Z_e[y, x]])
+        Qi = procrustes(np.vstack([A, C]), target, Qi, parameters.eps, schedule.inner, scaled=False)
+        (Qi_e,) = extrapolate((Qi,), (Qi_p,), schedule.beta)
+
+        # Restart when the objective increases. Erratum: the paper prints Q_p = Q, and keeps Qi_e.
+        if (e_k := inverse_error(system, J, Z, Qi)) <= schedule.errors[-1]:
+            schedule.accept(e_k)
+        else:
+            J, Z, Qi, Qi_e = J_p, Z_p, Qi_p, Qi_p
+            schedule.restart()
+
+        interrupted = monitor.record(schedule.errors[-1])
+        late = parameters.time_limit is not None and monitor.seconds >= parameters.time_limit
+        proved = proves is not None and monitor.iterations % PROOF_INTERVAL == 0 and proves(Qi)
+        if interrupted or late or proved or schedule.done:
+            break
+    return start if inverse_error(system, *start) < schedule.errors[-1] else InversePoint(J, Z, Qi)
+
+
+def gradient_step(Z: Array, target: Array, n: int) -> Array:
+    """Return Z minus its gradient over the Lipschitz constant, for the problem in Z::
+
+        |Z11 - T11|^2 + 4 |Z12 - T12|^2 + 4 |Z13 - T13|^2 + 4 |Z23 - T23|^2
+
+    An off-diagonal block stands twice in Z, so the step reaches the target T there, and goes half way in Z11.
+    """
+    moved = target.copy()
+    moved[:n, :n] = (Z[:n, :n] + target[:n, :n]) / 2
+    return moved
+
+
+def _update_z(system: System, Z: Array, Qi: Array, inner: int, parameters: EAOCheck) -> Array:
+    """Take `inner` fast gradient steps in Z, each projected by the ADMM."""
+    target, (n, m) = target_matrix(system, Qi), system.B.shape
+    admm = max(inner, parameters.admm_iterations)
+
+    def step(Z: Array) -> Block:
+        return (project(gradient_step(Z, target, n), n, m, admm, parameters.rho),)
+
+    return fast_gradient(step, (Z,), inner)[0]

@@ -1,0 +1,177 @@
+"""Algorithm 2: extrapolated alternating optimisation for the nearest bounded-real system (section 3.2)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from ... import inputs
+from ...analysis.stabilization import clear_of_axis
+from ...errors import ModelError, UnsupportedError
+from ...numerics.linalg import Array, clip_spectrum, inverse_of, ratio
+from ...numerics.system import System
+from ...results import Status
+from ...supply import SCATTERING
+from ..monitor import Monitor
+from ..problem import Candidate, NearestSolver, Problem
+from ..served import frobenius_weights
+from .admm import identity_start, project
+from .algorithm1 import EAOCheck, algorithm_1
+from .backend import Backend
+from .fgm import extrapolate
+from .objectives import Point, system_of, weighted_error
+from .schedule import Alternation, Schedule
+from .sdp import SDPCheck, solve_sdp
+from .subproblems import FastGradients, InteriorPoints, Subproblems
+
+#: Under a time limit, the start gets this share of it, as in the paper.
+START_SHARE = 0.25
+
+
+@dataclass(frozen=True)
+class EAO(Alternation, NearestSolver):
+    """Find the nearest bounded-real model by the paper's Algorithm 2: extrapolated alternating optimisation.
+
+    It alternates between (J, Z) and Q, each a convex problem, in the `~phsys.Frobenius` metric. The
+    defaults are the paper's. The strings for this solver are ``"eao-fgm"`` and ``"eao-ipm"``.
+
+    Parameters
+    ----------
+    inner : {"fgm", "ipm"}
+        Take a few fast gradient steps on each subproblem, or solve it through cvxpy.
+    init : {"identity", "sdp", "eao"}, SDPCheck, EAOCheck or ScatteringPH
+        Start from Q = I, from the solution of a check, or from the factors of a given form.
+    backend : str, optional
+        The solver of cvxpy for ``inner="ipm"``; see `SDPCheck`.
+    max_gigabytes : float
+        A semidefinite program that is estimated to need more memory is refused.
+    max_iterations : int
+        The paper's K.
+    inner_iterations : int
+        The paper's I: fast gradient steps on each block, and ADMM steps in each projection.
+    max_inner_iterations : int
+        The cap on I, which grows by a tenth at each restart.
+    delta : float
+        Stop when two steps gain less than this share of the first error.
+    beta : float
+        The first extrapolation factor; 0 turns extrapolation off.
+    eta : float
+        A restart divides beta by this.
+    gamma : float
+        A successful step multiplies beta by this.
+    rho : float
+        The penalty of the ADMM that projects Z.
+    admm_tol : float
+        The ADMM ends after one step if that leaves the identity blocks off by less than this share of
+        the step, until progress stalls. With 0 it always runs in full, as in the paper.
+    plain_iterations : int
+        After this many iterations, the gradient steps in Q are preconditioned. Sooner, that tends to
+        drive Q into a poor local optimum. With `max_iterations` here, they never are.
+    eps : float
+        The least eigenvalue of Q. The paper allows 0, which ends with poles at the origin.
+
+    Examples
+    --------
+    >>> import phsys
+    >>> fixed = phsys.examples.small_system().nearest_br(phsys.solvers.EAO(init="sdp"))
+    >>> round(fixed.correction.relative_error, 4)
+    0.0348
+    """
+
+    inner: str = "fgm"
+    init: Any = "identity"
+    backend: str | None = None
+    max_gigabytes: float = SDPCheck.max_gigabytes
+    admm_tol: float = 0.1
+    plain_iterations: int = 20
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        inputs.number(self.admm_tol, "admm_tol")
+        inputs.count(self.plain_iterations, "plain_iterations", least=0)
+        inputs.choice(self.inner, "inner", ("fgm", "ipm"))
+        SDPCheck(backend=self.backend, max_gigabytes=self.max_gigabytes)
+        named = isinstance(self.init, str) and self.init in ("identity", "sdp", "eao")
+        is_form = SCATTERING.form in (base.__name__ for base in type(self.init).__mro__)
+        if not (named or is_form or isinstance(self.init, SDPCheck | EAOCheck)):
+            raise ModelError(
+                f"init must be 'identity', 'sdp', 'eao', a check or a ScatteringPH, not {self.init!r}"
+            )
+
+    def solve(self, problem: Problem) -> Candidate:
+        weights = frobenius_weights(problem, self, can_fix=False)
+        if problem.supply is not SCATTERING:
+            raise UnsupportedError("EAO serves bounded-real problems only; for nearest_pr use LBFGS or Auto")
+        level, monitor = problem.level, problem.monitor
+        # A margin is met by solving for C and D divided by the level.
+        target, w = SCATTERING.with_level(problem.system, level, 1.0), weights * [1, 1, level**2, level**2]
+        subproblems: Subproblems = FastGradients(
+            target, w, self.rho, self.eps, self.admm_tol, self.plain_iterations
+        )
+        if self.inner == "ipm" and len(target.A):
+            backend = Backend(self.backend, target, self.max_gigabytes, instead="solver='eao-fgm'")
+            subproblems = InteriorPoints(target, w, self.eps, backend, monitor)
+        with monitor.share(START_SHARE):
+            start = self._start(target, monitor.remaining)
+        point, status = algorithm_2(self, monitor, subproblems, start, problem.norm)
+        system = SCATTERING.with_level(system_of(*point, target.B.shape[1]), 1.0, level)
+        return Candidate(clear_of_axis(system, problem.system), point.Q * level**2, status=status)
+
+    def _start(self, target: System, seconds: float) -> Point:
+        """Return the start that the paper calls Id, CVX or Alg1, or the factors of a given form."""
+        init, (n, m) = self.init, target.B.shape
+        if isinstance(init, str):
+            if init == "identity" or not n:
+                return identity_start(target, self.rho)
+            init = EAOCheck() if init == "eao" else SDPCheck(SDPCheck.eps, self.backend, self.max_gigabytes)
+        if isinstance(init, EAOCheck):
+            J, Z, Qi = algorithm_1(init, Monitor(time_limit=seconds), target)
+        elif isinstance(init, SDPCheck):
+            backend = Backend(init.backend, target, init.max_gigabytes, instead="init='identity' or 'eao'")
+            J, Z, Qi = solve_sdp(target, backend, init.eps, seconds)
+        else:
+            if (init.B.shape, init.C.shape) != (target.B.shape, target.C.shape):
+                raise ModelError("init must have as many states, inputs and outputs as the model")
+            return Point(init.J, project(init.dissipation_matrix, n, m, 1, self.rho), init.Q)
+        return Point(J, Z, clip_spectrum(inverse_of(Qi), self.eps))
+
+
+def algorithm_2(
+    parameters: Alternation, monitor: Monitor, subproblems: Subproblems, start: Point, size: float
+) -> tuple[Point, Status]:
+    """Minimise f^w by extrapolated alternating optimisation. `size` is the root of ``f^w(0, 0, 0)``."""
+
+    def relative_error(J: Array, Z: Array, Q: Array) -> float:
+        return ratio(weighted_error(subproblems.target, subproblems.w, J, Z, Q), size)
+
+    J, Z, Q = start
+    Q_e, status = Q, None
+    schedule = Schedule(parameters, lag=2, round_up=False)
+
+    for _ in range(parameters.max_iterations):
+        J_p, Z_p, Q_p = J, Z, Q
+
+        # Update (Z, J) for Q = Q_e, and extrapolate.
+        J, Z = subproblems.update_j_z(J, Z, Q_e, schedule.inner)
+        J_e, Z_e = extrapolate((J, Z), (J_p, Z_p), schedule.beta)
+
+        # Update Q for (J, Z) = (J_e, Z_e), and extrapolate.
+        Q = subproblems.update_q(J_e, Z_e, Q, schedule.inner)
+        (Q_e,) = extrapolate((Q,), (Q_p,), schedule.beta)
+
+        # Restart when the objective increases. Erratum: the paper keeps Q_e.
+        if (e_k := relative_error(J, Z, Q)) <= schedule.errors[-1]:
+            schedule.accept(e_k)
+        else:
+            J, Z, Q, Q_e = J_p, Z_p, Q_p, Q_p
+            schedule.restart()
+
+        # Our addition: an end, or a second failure in a row, may be the fault of the ADMM's early exit.
+        retry = (schedule.done or schedule.failures > 1) and subproblems.drop_shortcut()
+        status = monitor.record(schedule.errors[-1]) or (
+            Status.CONVERGED if schedule.done and not retry else None
+        )
+        if status:
+            break
+    point = start if relative_error(*start) < schedule.errors[-1] else Point(J, Z, Q)
+    return point, status or Status.ITERATION_LIMIT

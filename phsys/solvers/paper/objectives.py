@@ -1,0 +1,89 @@
+"""The variables and the two objectives of section 3.
+
+A system is bounded real if it is ``((J - Z11 / 2) Q, -Z12, -Z13' Q, -Z23')`` for a skew-symmetric J,
+a positive definite Q, and a Z in the set ::
+
+        [ Z11   Z12   Z13 ]
+    Z = [ Z12'  I     Z23 ]  >= 0.
+        [ Z13'  Z23'  I   ]
+
+Here ``x, u, y = blocks(n, m)`` index its three block rows, so that Z13' is ``Z[y, x]``.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...numerics.linalg import Array, ratio, skew, weighted_norm
+from ...numerics.system import System
+
+
+class Point(NamedTuple):
+    """The variables of the nearest bounded-real problem."""
+
+    J: Array
+    Z: Array
+    Q: Array
+
+
+class InversePoint(NamedTuple):
+    """The variables of the check, in which Qi is the paper's Q^i, the inverse of Q."""
+
+    J: Array
+    Z: Array
+    Qi: Array
+
+
+def blocks(n: int, m: int) -> tuple[slice, slice, slice]:
+    """Return the rows of Z for the states, the inputs and the outputs."""
+    return slice(0, n), slice(n, n + m), slice(n + m, None)
+
+
+def system_of(J: Array, Z: Array, Q: Array, m: int) -> System:
+    """Return the bounded-real system of the variables, which has m inputs."""
+    x, u, y = blocks(len(Q), m)
+    return System((J - Z[x, x] / 2) @ Q, -Z[x, u], -Z[y, x] @ Q, -Z[y, u])
+
+
+def weighted_error(system: System, w: Array, J: Array, Z: Array, Q: Array) -> float:
+    """Return the root of f^w. ::
+
+    f^w = w1 |A - (J - Z11 / 2) Q|^2 + w2 |B + Z12|^2 + w3 |C + Z13' Q|^2 + w4 |D + Z23'|^2.
+    """
+    return weighted_norm(system_of(J, Z, Q, system.B.shape[1]).minus(system), w)
+
+
+def weighted_gradient(system: System, w: Array, J: Array, Z: Array, Q: Array) -> tuple[Array, Array]:
+    """Return the gradient of f^w in the skew-symmetric J and the symmetric Z."""
+    x, u, y = blocks(*system.B.shape)
+    error_A, error_B, error_C, error_D = system_of(J, Z, Q, system.B.shape[1]).minus(system)
+    in_flow = 2 * w[0] * error_A @ Q  # in J - Z11 / 2
+    half = np.zeros_like(Z)
+    half[x, x] = in_flow / -4
+    half[x, u] = -w[1] * error_B
+    half[y, x] = -w[2] * error_C @ Q
+    half[y, u] = -w[3] * error_D
+    return skew(in_flow), half + half.T
+
+
+def inverse_error(system: System, J: Array, Z: Array, Qi: Array) -> float:
+    """Return the root of ``f^i(J, Z, Qi) / f^i(0, 0, 0)``, where ::
+
+        f^i = |A Qi - (J - Z11 / 2)|^2 + |B + Z12|^2 + |C Qi + Z13'|^2 + |D + Z23'|^2.
+
+    Erratum: the paper prints ``D - Z23'``.
+    """
+    A, B, C, D = system
+    x, u, y = blocks(*B.shape)
+    parts = A @ Qi - J + Z[x, x] / 2, B + Z[x, u], C @ Qi + Z[y, x], D + Z[y, u]
+    return ratio(weighted_norm(parts), weighted_norm(system))
+
+
+def target_matrix(system: System, Qi: Array | None = None) -> Array:
+    """Return the Z that makes f^i zero for a given Qi, by default I. It need not be semidefinite."""
+    A, B, C, D = system
+    if Qi is not None:
+        A, C = A @ Qi, C @ Qi
+    return np.block([[-A - A.T, -B, -C.T], [-B.T, np.eye(B.shape[1]), -D.T], [-C, -D, np.eye(len(C))]])

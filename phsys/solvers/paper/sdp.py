@@ -1,0 +1,88 @@
+"""Checking bounded realness by an interior-point method (section 3.1.1)."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from ... import inputs
+from ...errors import ModelError
+from ...numerics.linalg import skew
+from ...numerics.system import System
+from ..check_problem import Certificate, CheckProblem, CheckSolver
+from .admm import identity_start
+from .backend import Backend
+from .certificate import certify
+from .objectives import InversePoint, blocks
+
+#: The back end first factorises a dense matrix with a row for each unknown of Q, and cannot be interrupted
+#: in that. It takes about the cube of their number over this rate, in seconds.
+SET_UP_RATE = 3e10
+
+
+@dataclass(frozen=True)
+class SDPCheck(CheckSolver):
+    r"""Check passivity by the paper's semidefinite program, through cvxpy.
+
+    With :math:`Q^i = Q^{-1} \succeq \epsilon I`, and J eliminated, it minimises
+
+    .. math:: \|\mathrm{sym}(A Q^i) + Z_{11} / 2\|^2 + \|B + Z_{12}\|^2
+              + \|C Q^i + Z_{13}^\top\|^2 + \|D + Z_{23}^\top\|^2.
+
+    The report's ``residual`` is the root of the minimum over the norm of the system. A "yes" needs a
+    Q that satisfies the dissipation inequality, and a "no" a frequency or a pole that violates it;
+    otherwise the check raises. Time grows as n^6. The string for this solver is ``"sdp"``.
+
+    Parameters
+    ----------
+    eps : float
+        The least eigenvalue of the inverse of Q.
+    backend : str, optional
+        A solver of cvxpy. By default Clarabel while n + 2m is at most 60, and SCS above.
+    max_gigabytes : float
+        A program that is estimated to need more memory is refused before it is built.
+
+    Examples
+    --------
+    >>> import phsys
+    >>> round(phsys.examples.small_system().check_bounded_real("sdp").residual, 4)
+    0.0431
+    """
+
+    eps: float = 1e-6
+    backend: str | None = None
+    max_gigabytes: float = 8.0
+
+    def __post_init__(self) -> None:
+        inputs.number(self.eps, "eps", strict=True)
+        inputs.number(self.max_gigabytes, "max_gigabytes", strict=True)
+        if not isinstance(self.backend, str | None):
+            raise ModelError(f"backend must be the name of a solver of cvxpy, not {self.backend!r}")
+
+    def solve(self, problem: CheckProblem) -> Certificate:
+        backend = Backend(self.backend, problem.system, self.max_gigabytes, instead="solver='hamiltonian'")
+
+        def solve(system: System, _: object) -> InversePoint:
+            return solve_sdp(system, backend, self.eps)
+
+        return certify(problem, solve, solve)
+
+
+def solve_sdp(system: System, backend: Backend, eps: float, seconds: float = np.inf) -> InversePoint:
+    """Return J, Z and the inverse of Q; those of the identity start if `seconds` did not suffice."""
+    A, B, C, D = system
+    x, u, y = blocks(*B.shape)
+    deadline = time.perf_counter() + seconds
+    if (len(A) ** 2 / 2) ** 3 / SET_UP_RATE > seconds:
+        return InversePoint(*identity_start(system, rho=1.0))
+    (Z, in_set), (Qi, definite) = backend.feasible_set(), backend.definite(eps)
+    # f^i with the best J, skew(A Qi), put in: its first term is then |sym(A Qi) + Z11 / 2|^2.
+    flow = A @ Qi
+    residuals = [(flow + flow.T + Z[x, x]) / 2, B + Z[x, u], C @ Qi + Z[y, x], D + Z[y, u]]
+    solved = backend.solve(backend.least_norm(residuals, in_set + definite), seconds)
+    if not solved or time.perf_counter() > deadline:  # an unfinished solution is a very poor start
+        return InversePoint(*identity_start(system, rho=1.0))
+    value = backend.definite_value(Qi, eps)
+    return InversePoint(skew(A @ value), backend.feasible_value(Z), value)

@@ -1,0 +1,178 @@
+"""The interface of a correction: what its solver is given, and what it returns."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..analysis.feasibility import restore_feasibility
+from ..analysis.passivity import RESULT_TOLERANCE, TOLERANCE, PassivityTest
+from ..analysis.stabilization import move_unstable_poles
+from ..analysis.sweep import CLIMB_ACCURACY
+from ..metrics.base import Metric
+from ..metrics.frobenius import Frobenius
+from ..numerics.kinds.realization import Realization
+from ..numerics.linalg import Array, ratio
+from ..numerics.resolvents.resolvent import Resolvent
+from ..numerics.system import System
+from ..results import Status
+from ..supply import SCATTERING, Supply
+from .monitor import Monitor
+
+#: Solvers aim this far inside the level, so that a result has a well-conditioned storage matrix.
+SAFETY = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A model to correct, as a `NearestSolver` sees it. The built-in solvers use nothing else of it."""
+
+    #: The given model. It unpacks as ``A, B, C, D``, which are read-only.
+    system: System
+    #: What "nearest" means.
+    metric: Metric = field(default_factory=Frobenius)
+    #: The bound on the gain, ``1 - margin``; for `nearest_pr`, the bound ``-margin`` on minus the resistance.
+    level: float = 1.0
+    #: Keeps the time limit, the history, the progress bar and the callback.
+    monitor: Monitor = field(default_factory=Monitor)
+    #: The supply rate. Its ``name`` is ``"bounded real"`` or ``"positive real"``.
+    supply: Supply = SCATTERING
+    #: Where an iterative solver is to begin, if not at the given model. Distances are still from that.
+    start: System | None = None
+    #: A relative error that is already reached. A solver with no prospect of beating it may give up.
+    rival: float = np.inf
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "system", System(*self.system))
+
+    def restarted(self, start: Sequence[Array] | None = None, rival: float = np.inf) -> Problem:
+        """Return the same problem with another `start` or `rival`, to hand on to another solver."""
+        other = replace(self, start=None if start is None else System(*start), rival=rival)
+        vars(other).update(test=self.test, norm=self.norm, _last_exact_test=self._last_exact_test)
+        return other
+
+    @cached_property
+    def norm(self) -> float:
+        """What a distance is divided by to give the relative error."""
+        return self.metric.size(self.system) or 1.0
+
+    def relative_error(self, system: Sequence[Array]) -> float:
+        """Return the relative error of the matrices A, B, C, D in the metric."""
+        return ratio(self.metric.distance(self.system, System(*system)), self.norm)
+
+    @cached_property
+    def test(self) -> PassivityTest:
+        """The passivity test of the given model: its response, its peaks and its verdict."""
+        test = PassivityTest(Realization(self.system), self.supply, self.level, TOLERANCE)
+        test.wants_peak = True
+        return test
+
+    def test_of(
+        self,
+        system: Sequence[Array],
+        resolvent: Resolvent | None = None,
+        *,
+        tol: float = TOLERANCE,
+        accuracy: float = CLIMB_ACCURACY,
+    ) -> PassivityTest:
+        """Return the passivity test of an iterate.
+
+        Parameters
+        ----------
+        system : sequence of 4 arrays
+            The matrices A, B, C, D.
+        resolvent : optional
+            The ``resolvent`` of an earlier test with the same A, which saves its decomposition.
+        tol, accuracy : float
+            The tolerance of the verdict, and the accuracy of the sampled peaks.
+
+        Returns
+        -------
+        PassivityTest
+            With tolerances on the scale of the given model.
+        """
+        model, size = Realization(System(*system), resolvent), max(self.test.size, abs(self.level))
+        return PassivityTest(model, self.supply, self.level, tol, accuracy=accuracy, largest_size=size)
+
+    def exact_test(self, system: Sequence[Array]) -> PassivityTest:
+        """Return the test that a result must pass, built from copies of its matrices and nothing else.
+
+        The last one is kept, so that a solver which asks before it proposes does not pay twice.
+        """
+        last = self._last_exact_test
+        if not (last and all(map(np.array_equal, last[0].system, system))):
+            last[:] = [self.test_of([np.array(M) for M in system], tol=RESULT_TOLERANCE)]
+            last[0].wants_peak = True
+        return last[0]
+
+    def stable_start(self, mirror: bool = True) -> System:
+        """Return the given model with its unstable poles mirrored in the axis, or moved just left of it."""
+        return (
+            self.system
+            if self.test.stable
+            else self.system._replace(A=move_unstable_poles(self.system, mirror))
+        )
+
+    def safe_level(self, test: PassivityTest, share: float = 1.0) -> float:
+        """Return the level to aim at, so that rounding cannot lift a model like this one over `level`."""
+        level = self.level - share * (SAFETY * test.size + test.rounding)
+        if "D" in self.metric.fixed:
+            return max(level, float(self.supply.largest(test.system.D[None])[0]))
+        return level
+
+    def shrunk(self, system: System, value: float, level: float) -> System | None:
+        """Return a stable model with its peak `value` lowered to `level` in closed form, if there is one."""
+        return self.supply.shrunk(system, value, level, self.metric.fixed, self.metric.matrix_weights)
+
+    def restore_feasibility(self, test: PassivityTest) -> System | None:
+        """Return a model near a stable one in which its test's samples show no violation, if one is found."""
+        metric, level = self.metric, self.safe_level(test)
+        return restore_feasibility(
+            test, level, metric.fixed, metric.matrix_weights, metric.feasible_point(self.test)
+        )
+
+    @cached_property
+    def _last_exact_test(self) -> list[PassivityTest]:
+        return []
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A solver's proposal. It is verified before any user sees it."""
+
+    #: The matrices ``A, B, C, D``.
+    system: Sequence[Array]
+    #: A storage matrix of the proposal, if the solver has one.
+    Q: Array | None = None
+    #: A distance that no passive model beats which keeps what the metric keeps, if the solver knows one.
+    lower_bound: float | None = None
+    #: Why the solver stopped. By default: the monitor's interruption, or else converged.
+    status: Status | None = None
+    #: The name to report, if the work was passed on to another solver.
+    solver: str | None = None
+    #: Whether `lower_bound` holds among reciprocal models only.
+    reciprocal: bool = False
+
+
+class NearestSolver(ABC):
+    """Base class of the solvers of `nearest_br` and `nearest_pr`.
+
+    Examples
+    --------
+    >>> import phsys
+    >>> class Shrink(phsys.solvers.NearestSolver):
+    ...     def solve(self, problem):
+    ...         A, B, C, D = problem.system
+    ...         factor = problem.level / phsys.StateSpaceBR(A, B, C, D).check_bounded_real().peak_gain
+    ...         return phsys.solvers.Candidate((A, B, factor * C, factor * D))
+    >>> round(phsys.examples.small_system().nearest_br(Shrink()).correction.relative_error, 3)
+    0.087
+    """
+
+    @abstractmethod
+    def solve(self, problem: Problem) -> Candidate:
+        """Return a passive model near ``problem.system``."""

@@ -1,0 +1,49 @@
+"""The strings that stand for solvers."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..errors import ModelError
+from .check_problem import CheckSolver
+from .checks.hamiltonian import Hamiltonian
+from .nearest.auto import Auto
+from .nearest.cutting_plane import CuttingPlane
+from .nearest.lbfgs import LBFGS
+from .nearest.peak_sqp import PeakSQP
+from .paper.algorithm1 import EAOCheck
+from .paper.algorithm2 import EAO
+from .paper.sdp import SDPCheck
+from .problem import NearestSolver
+
+CHECKS: Mapping[str, CheckSolver] = {"hamiltonian": Hamiltonian(), "sdp": SDPCheck(), "eao": EAOCheck()}
+CORRECTIONS: Mapping[str, NearestSolver] = {
+    "auto": Auto(),
+    "peak-sqp": PeakSQP(),
+    "lbfgs": LBFGS(),
+    "cutting-plane": CuttingPlane(),
+    "eao-fgm": EAO(inner="fgm"),
+    "eao-ipm": EAO(inner="ipm"),
+}
+
+
+def check_solver(solver: CheckSolver | str | None) -> CheckSolver:
+    """Return the check that an argument stands for."""
+    return _resolve(solver, CHECKS, CheckSolver)
+
+
+def nearest_solver(solver: NearestSolver | str | None) -> NearestSolver:
+    """Return the correction that an argument stands for."""
+    return _resolve(solver, CORRECTIONS, NearestSolver)
+
+
+def _resolve(solver: Any, named: Mapping[str, Any], base: type) -> Any:
+    if solver is None:
+        return next(iter(named.values()))
+    if isinstance(solver, base):
+        return solver
+    if isinstance(solver, str) and solver.lower() in named:
+        return named[solver.lower()]
+    names = ", ".join(map(repr, named))
+    raise ModelError(f"unknown solver {solver!r}: use one of {names}, or an instance of a {base.__name__}")
