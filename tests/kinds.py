@@ -357,7 +357,10 @@ def _obvious(model, sense, metric):
             continue
         if np.any(moved.poles().real > -1e-12 * np.linalg.norm(start)):
             continue  # stable by the luck of rounding
-        excess = _excess(moved, sense, 1.0)
+        try:
+            excess = _excess(moved, sense, 1.0)
+        except np.linalg.LinAlgError:
+            continue
         if excess <= 0:
             yield moved
         elif "D" not in metric.fixed and sense == "pr":

@@ -184,6 +184,10 @@ def test_a_sample_of_the_soak(seed):
         (102785, "nearly_cancelled", "pr"),
         (103742, "unstable", "pr"),
         (1499, "common_factor", "br"),
+        (202117, "unstable", "br"),
+        (202419, "on_the_axis", "br"),
+        (202895, "real_poles_not_left", "pr"),
+        (205244, "on_the_axis", "pr"),
         (22004, "not_minimal", "br"),
     ],
 )

@@ -30,6 +30,8 @@ PASSIVE = {
 ACTIVE = {
     "two lags": 1 / (s + 1) ** 2,
     "negative capacitor": -1 / s,
+    "picofarad with a negative resistance": 1 / (1e-12 * s) - 0.1,
+    "beside a nanofarad": 1 / (1e-9 * s) + 1 / (s + 1) - 0.1,
     "double integrator": 1 / s**2,
     "quadrature residue": 1 / (s**2 + 4) + 10,
     "tiny": 1e-9 * (s - 0.01) / (s + 2),

@@ -25,10 +25,14 @@ PEAK_ACCURACY = 1e-10
 MAX_LEVELS = 30
 #: The edge of a band is found to this relative accuracy, and within this factor of the last sample.
 EDGE_ACCURACY, EDGE_REACH = 1e-13, 1e12
-#: No more room than this is left for rounding, however sensitive a model is.
+#: No more room than this is left for the uncertainty of the poles, which overstates its effect.
 MAX_ROUNDING = 1e-4
+#: Values that rounding may move by this share of the size of G prove nothing.
+UNRELIABLE = 0.05
 #: The rounding of a response is judged at so many of the poles nearest to the axis, as so many units of it.
 SHARPEST_POLES, RESPONSE_ROUNDING = 20, 100 * EPS
+#: An evaluation is exact for an A whose entries are off by this much, relatively.
+ENTRY_ROUNDING = 8 * EPS
 
 
 class PassivityTest(Sweep):
@@ -110,7 +114,7 @@ class PassivityTest(Sweep):
         left = self.resolvent.solve_transposed(omega, u.conj() @ C)
         return np.hstack([left, u.conj()]), np.hstack([self.resolvent.solve(omega, v @ B.T), v])
 
-    @property
+    @cached_property
     def rounding(self) -> float:
         """By how much two careful evaluations of a stable model's values may differ."""
         spectrum, size = self.model.spectrum, self.size
@@ -123,7 +127,23 @@ class PassivityTest(Sweep):
         hidden = self.supply.hidden_magnitude(G)
         if hidden.any():
             hidden[(omega == 0) & (self.supply.largest(G) < self.level - MAX_ROUNDING * hidden)] = 0
-        return by_poles + RESPONSE_ROUNDING * hidden.max(initial=0)
+        # Shrinking a peak to the level shrinks its error too.
+        by_entries = min(self.entry_rounding / max(1.0, self.sampled_peak[0] / size), UNRELIABLE * size)
+        return max(by_poles, by_entries) + RESPONSE_ROUNDING * hidden.max(initial=0)
+
+    @cached_property
+    def entry_rounding(self) -> float:
+        """How far rounding each entry of A could lift a peak over the highest, to first order.
+
+        For a nearly defective pole this is far more than the pole's own uncertainty suggests.
+        """
+        omega, n = self.peaks(-np.inf, SHARPEST_POLES), len(self.system.A)
+        if not n or not self.stable:
+            return 0.0
+        values, u, v = self.supply.directions(self.response(omega))
+        left, right = (abs(factor[:, :n]) for factor in self.gradients(omega, u[:, 0], v[:, 0]))
+        errors = ENTRY_ROUNDING * ((left @ abs(self.system.A)) * right).sum(axis=1)
+        return float((values[:, 0] + errors).max() - values.max())
 
     @property
     def _threshold(self) -> float:

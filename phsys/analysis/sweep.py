@@ -20,6 +20,8 @@ from .peaks import climb, distinct, frequency_grid, local_maxima
 CLIMB_ACCURACY = 1e-13
 #: A response that is symmetric to this relative accuracy on the whole grid gets the half-size test.
 SYMMETRY = 1e-12
+#: Splitting off the poles on the axis leaves rounding, so the rest counts as this share of G at least.
+SEPARATED = 1e-4
 
 
 class Sweep:
@@ -79,7 +81,18 @@ class Sweep:
     @cached_property
     def size(self) -> float:
         """The magnitude of G that tolerances are relative to."""
-        return min(self.supply.size(self.model, self.level), self.largest_size)
+        size, spectrum = self.supply.size(self.model, self.level), self.model.spectrum
+        if self.regular_part is not self.model:
+            # Lossless poles add nothing to the values, and so must not hide a violation by the rest.
+            rest = self.regular_part.realization().system
+            exact = not (
+                len(rest.A) or spectrum.poles.imag.any() or spectrum.axis.dt
+            )  # integrators and D alone
+            if len(rest.A) or rest.D.any():
+                size = min(
+                    size, max(self.supply.size(self.regular_part, self.level), SEPARATED * size * (not exact))
+                )
+        return min(size, self.largest_size)
 
     @property
     def samples(self) -> tuple[Array, Array]:

@@ -20,7 +20,8 @@ def cayley(system: System) -> System:
     if abs(np.linalg.eigvals(abs(inverse) @ (eye + abs(D)))).max() > 0.1 / EPS:
         raise np.linalg.LinAlgError("I + D is singular")
     into = B @ inverse
-    return System(A - into @ C, np.sqrt(2) * into, -np.sqrt(2) * inverse @ C, inverse @ (eye - D))
+    difference = np.where(abs(eye - D) > 4 * EPS * eye, eye - D, 0.0)  # rounding is no negative resistance
+    return System(A - into @ C, np.sqrt(2) * into, -np.sqrt(2) * inverse @ C, inverse @ difference)
 
 
 def scale_ports(system: System, outputs: Array, inputs: Array) -> System:

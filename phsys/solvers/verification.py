@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .. import inputs
-from ..analysis.passivity import RESULT_TOLERANCE, PassivityTest
+from ..analysis.passivity import RESULT_TOLERANCE, UNRELIABLE, PassivityTest
 from ..errors import ModelError, SolverError
 from ..numerics.system import System
 from .problem import SAFETY, Candidate, Problem
@@ -66,7 +66,8 @@ def _check_sound(problem: Problem, test: PassivityTest, name: str) -> None:
         raise SolverError(f"{name} proposed a model that is not strictly stable; try another solver")
     omega = test.peaks(-np.inf, CANCELLATION_PEAKS)
     terms = test.model.realization().term_sizes(omega).max() + abs(test.system.D).max()
-    if terms > MAX_CANCELLATION * max(abs(test.response(omega)).max(), test.size):
+    size = max(abs(test.response(omega)).max(), test.size)
+    if terms > MAX_CANCELLATION * size or test.entry_rounding > UNRELIABLE * size:
         raise SolverError(f"{name} proposed a model whose response is lost in rounding; try another metric")
     if broken := problem.metric.broken_constraint(problem.test, test):
         raise SolverError(f"{name} changed {broken}, which the metric keeps")

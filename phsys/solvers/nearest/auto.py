@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from ...errors import SolverError
 from ...metrics.frobenius import Frobenius
@@ -46,7 +48,7 @@ class Auto(NearestSolver):
             found = _in_frobenius_norm(problem)
         else:
             found = _run(CuttingPlane(), problem)
-        found = _against_obvious(problem, _verified(problem, found))
+        found = _against_obvious(problem, found)
         return replace(found, status=problem.monitor.interruption or found.status)
 
 
@@ -91,17 +93,25 @@ def _in_frobenius_norm(problem: Problem) -> Candidate:
 
 
 def _against_obvious(problem: Problem, found: Candidate) -> Candidate:
-    """Return a verified candidate, unless an obvious correction is nearer; then go on from that."""
-    obvious = best_obvious(problem, problem.relative_error(found.system))
-    if obvious is None:
-        return found
-    with suppress(SolverError):  # a rival that fails the exact test is none
-        found = _nearer(
-            problem, found, _verified(problem, replace(found, system=obvious, Q=None, solver="Auto"))
-        )
+    """Return the nearest verified model of a candidate, the obvious corrections, and PeakSQP from those."""
+    verified: list[Candidate] = []
+    failures: list[SolverError] = []
+
+    def enter(candidate: Callable[[], Candidate]) -> None:
+        try:
+            verified.append(_verified(problem, candidate()))
+        except SolverError as failure:
+            failures.append(failure)
+
+    enter(lambda: found)
+    obvious = best_obvious(problem, problem.relative_error(verified[0].system) if verified else np.inf)
+    if obvious is not None:
+        enter(lambda: replace(found, system=obvious, Q=None, solver="Auto"))
         if isinstance(problem.metric, Frobenius) and not problem.monitor.interruption:
-            found = _nearer(problem, found, _verified(problem, _run(PeakSQP(), problem.restarted(obvious))))
-    return found
+            enter(lambda: _run(PeakSQP(), problem.restarted(obvious)))
+    if not verified:
+        raise failures[0]
+    return _nearer(problem, *verified)
 
 
 def _run(solver: NearestSolver, problem: Problem) -> Candidate:

@@ -171,7 +171,7 @@ class _Search:
         return test
 
     def broken(self, test: PassivityTest, omega: Array, depth: float) -> _Constraints:
-        """Return the constraints that an iterate breaks at some frequencies, or meets by less than a depth."""
+        """Return the constraints that an iterate breaks at some frequencies, or meets too narrowly."""
         values, u, v = test.supply.directions(test.response(omega))
         row, column = np.nonzero(values > test.level - 2 * depth * self.problem.test.size)
         u, v = u[row, column], v[row, column]

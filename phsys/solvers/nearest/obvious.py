@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 
-from ...analysis.passivity import RESULT_TOLERANCE, PassivityTest
+from ...analysis.passivity import RESULT_TOLERANCE, UNRELIABLE, PassivityTest
 from ...analysis.stabilization import clear_of_axis, pole_scale
 from ...metrics.frobenius import Frobenius
 from ...numerics.linalg import Array, norm, weighted_norm
@@ -20,6 +21,8 @@ CLEARANCES = (1e-7, 1e-6, 1e-5)
 DECADES, POINTS, REFINEMENTS = 8, 13, 5
 #: Each round of that search learns of one more peak.
 MAX_ROUNDS = 6
+#: A peak moves with the shift, so it is also looked for this many shifts away: as for a double pole.
+PEAK_OFFSETS = 0.0, 3**0.5, -(3**0.5)
 
 
 def best_obvious(problem: Problem, rival: float) -> System | None:
@@ -55,6 +58,8 @@ def _stable_starts(problem: Problem, rival: float) -> Iterator[PassivityTest]:
 def _passive_copies(problem: Problem, test: PassivityTest) -> list[System]:
     """Return a stable model itself if it is passive beyond doubt, and else its shrunken copies."""
     value = test.sampled_peak[0]
+    if test.entry_rounding > UNRELIABLE * max(test.size, value):
+        return []
     if value + test.rounding / 4 <= problem.level + RESULT_TOLERANCE * test.size:
         return [test.system]
     return _shrunk(problem, test.system, value, problem.safe_level(test))
@@ -79,7 +84,11 @@ def _damped(problem: Problem, start: PassivityTest, rival: float) -> Iterator[Pa
     metric, (A, B, C, D) = problem.metric, start.system
     if "A" in metric.fixed or not len(A) or not isinstance(metric, Frobenius) or not metric.weights[0]:
         return
-    most = (rival + problem.relative_error(start.system)) * problem.norm / np.sqrt(metric.weights[0] * len(A))
+    most = (
+        (min(rival, 1.0) + problem.relative_error(start.system))
+        * problem.norm
+        / np.sqrt(metric.weights[0] * len(A))
+    )
     test, peaks = start, []
     for _ in range(MAX_ROUNDS if most else 0):
         omega = test.sampled_peak[1]
@@ -98,11 +107,10 @@ def _least_distances(
     """Return a lower bound on the distance of each shift, once the response is shrunk to the level too."""
     given, (A, B, C, D), weights = problem.system, start.system, problem.metric.matrix_weights
     values = np.full(len(shifts), -np.inf)
-    for omega, u, v in peaks:
-        states = start.resolvent.solve(np.full(len(shifts), omega), np.tile(B @ v, (len(shifts), 1)), shifts)
-        values = np.maximum(
-            values, ((states @ C.T + D @ v) @ u.conj()).real + problem.supply.intercept(u[None], v[None])
-        )
+    for (peak, u, v), offset in itertools.product(peaks, PEAK_OFFSETS):
+        states = start.resolvent.solve(peak + offset * shifts, np.tile(B @ v, (len(shifts), 1)), shifts)
+        at_peak = ((states @ C.T + D @ v) @ u.conj()).real + problem.supply.intercept(u[None], v[None])
+        values = np.maximum(values, at_peak)
 
     def of_shrinking(value: float) -> float:
         copies = _shrunk(problem, start.system, value, problem.level)

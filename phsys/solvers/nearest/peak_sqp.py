@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ... import inputs
-from ...analysis.passivity import PassivityTest
+from ...analysis.passivity import MAX_ROUNDING, PassivityTest
 from ...analysis.stabilization import CLEARANCE, MAX_SENSITIVITY, pole_scale
 from ...errors import SolverError, UnsupportedError
 from ...numerics.linalg import weighted_norm
@@ -149,7 +149,7 @@ class _Descent:
         resolvent = self.test.resolvent if "A" in problem.metric.fixed else None
         for halvings in range(MAX_HALVINGS):
             trial = problem.test_of(self.moved(step.change, 0.5**halvings), resolvent)
-            if trial.stable and trial.resolvent.sensitivity <= self.most_sensitivity:
+            if self.is_well_determined(trial):
                 merit = self.cost(trial.system) + self.penalty * supply.excess(
                     trial.sampled_peak[0], self.aim
                 )
@@ -163,6 +163,14 @@ class _Descent:
                 return True
         self.damping = max(DAMPING_GROWTH * self.damping, FAILED_DAMPING)
         return self.damping <= MAX_DAMPING
+
+    def is_well_determined(self, trial: PassivityTest) -> bool:
+        """Return whether a trial point is stable, and rounding moves neither its poles nor its peaks much."""
+        if not (trial.stable and trial.resolvent.sensitivity <= self.most_sensitivity):
+            return False
+        return trial.entry_rounding <= max(
+            MAX_ROUNDING * max(trial.size, trial.sampled_peak[0]), self.test.entry_rounding
+        )
 
     def result(self) -> System:
         """Return the nearest passive model, also against the peaks that only the exact test finds."""
