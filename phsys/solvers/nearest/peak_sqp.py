@@ -33,6 +33,8 @@ PENALTY_EXCESS, PENALTY_MEMORY = 1.5, 0.7
 SHORT_DAMPING, FAILED_DAMPING, DAMPING_GROWTH = 0.25, 10.0, 100.0
 #: A step may make the poles this many times more sensitive to rounding than they were at the start.
 SENSITIVITY_GROWTH = 10
+#: A pole may come this many times nearer to the axis than the clearance, or than it was at the start.
+CLEARANCE_SLACK = 4
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,7 @@ class _Descent:
             [0.0 if name in problem.metric.fixed else 1 / w for name, w in zip("ABCD", weights)]
         )
         self.clearance = CLEARANCE * pole_scale(test.system if given.A.any() else given)
+        self.rightmost = test.poles.real.max(initial=-self.clearance) / CLEARANCE_SLACK
         self.most_sensitivity = max(MAX_SENSITIVITY, SENSITIVITY_GROWTH * test.resolvent.sensitivity)
         self.active = Directions(np.zeros(0), np.zeros((0, len(given.D))), np.zeros((0, given.D.shape[1])))
         self.aim = problem.level
@@ -167,6 +170,8 @@ class _Descent:
     def is_well_determined(self, trial: PassivityTest) -> bool:
         """Return whether a trial point is stable, and rounding moves neither its poles nor its peaks much."""
         if not (trial.stable and trial.resolvent.sensitivity <= self.most_sensitivity):
+            return False
+        if np.any(trial.poles.real > self.rightmost):  # a step keeps the clearance to first order only
             return False
         return trial.entry_rounding <= max(
             MAX_ROUNDING * max(trial.size, trial.sampled_peak[0]), self.test.entry_rounding
