@@ -40,9 +40,9 @@ def import_time(statement: str) -> float:
 def small(data: Path | None) -> None:
     heading(*COLUMNS)
     ladder, long = models.ladder(200), models.ladder(800)
-    in_units("`is_bounded_real`, ladder, n=800", "1.5 U; aim 0.5 U", long, "is_bounded_real", str)
+    in_units("`is_bounded_real`, ladder, n=800", "0.65 U", long, "is_bounded_real", str)
     general = models.structure(800, 4, peak=0.9)
-    in_units("`is_bounded_real`, not reciprocal, n=800", "1.5 U", general, "is_bounded_real", str)
+    in_units("`is_bounded_real`, not reciprocal, n=800", "0.65 U", general, "is_bounded_real", str)
     for name, system in (("ladder", ladder), ("with violations", models.structure(200, 4))):
         work = f"`check_bounded_real`, {name}, n=200"
         in_units(work, "4 U", system, "check_bounded_real", lambda report: f"peak {report.peak_gain:.7f}")
@@ -75,12 +75,12 @@ def small(data: Path | None) -> None:
     row("`import phsys` and load the solvers, after `control`", "10 %", f"{100 * share:.2g} %", "", "")
 
 
-def correct(kind: str, size: int, traced: bool = False) -> tuple[int, float, str, float]:
+def correct(kind: str, size: int, traced: bool = False, poles: int = 60) -> tuple[int, float, str, float]:
     """Correct one generated model; return its states, the time, the quality and the traced peak in GB."""
     if kind == "Frobenius":
         system, metric = models.structure(size, 4), phsys.Frobenius()
     else:
-        system, data = models.common_pole(size, 60)
+        system, data = models.common_pole(size, poles)
         metric = phsys.Response(*data)
     model = phsys.StateSpaceBR(*system)
     if traced:
@@ -101,17 +101,32 @@ def correct(kind: str, size: int, traced: bool = False) -> tuple[int, float, str
 
 def large(_: Path | None) -> None:
     heading(*COLUMNS)
-    for work, goal, case in (
-        ("`Frobenius`, n=2000, m=4", "10 U, 2 GB", ("Frobenius", 2000)),
-        ("`Response`, 32 ports, 60 poles", "20 U, 4 GB", ("Response", 32)),
-    ):
-        (states, seconds, quality, _), memory = in_new_process(correct, *case)
-        row(work, goal, f"{seconds / unit(states):.2g} U, {memory:.2g} GB", f"{seconds:.2g} s", quality)
+    ports = models.common_pole(32, 60, peak=0.98)[0]
+    in_units("`is_bounded_real`, 32 ports, 60 poles", "0.04 U", ports, "is_bounded_real", str)
+    (states, first, quality, _), memory = in_new_process(correct, "Response", 32)
+    row(
+        "`Response`, 32 ports, 60 poles",
+        "0.15 U",
+        f"{first / unit(states):.2g} U, {memory:.2g} GB",
+        f"{first:.2g} s",
+        quality,
+    )
+    (_, seconds, quality, _), memory = in_new_process(correct, "Response", 64, False, 100)
+    measured = f"{seconds / first:.2g} times, {memory:.2g} GB"
+    row("`Response`, 64 ports, 100 poles", "10 times the last, 4 GB", measured, f"{seconds:.2g} s", quality)
+    (states, seconds, quality, _), memory = in_new_process(correct, "Frobenius", 2000)
+    row(
+        "`Frobenius`, n=2000, m=4",
+        "3 U, 2 GB",
+        f"{seconds / unit(states):.2g} U, {memory:.2g} GB",
+        f"{seconds:.2g} s",
+        quality,
+    )
 
 
 def growth(_: Path | None) -> None:
     heading("Work", "States", "Time", "Arrays at the peak", "Quality")
-    for kind, sizes in (("Frobenius", (200, 500, 1000, 2000)), ("Response", (2, 4, 8, 16, 32))):
+    for kind, sizes in (("Frobenius", (250, 500, 1000)), ("Response", (4, 8, 16, 32, 64))):
         table = []
         for size in sizes:
             states, seconds, quality, memory = correct(kind, size, traced=True)

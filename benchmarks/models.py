@@ -64,7 +64,7 @@ def iss(data: Path | None) -> tuple[str, System]:
 
 
 def fits(data: Path | None) -> dict[str, Any]:
-    """The vector fits of a data folder that have 60 to 300 states, or generated ones."""
+    """The vector fits of a data folder, or generated ones."""
     import skrf
 
     if data is None:
@@ -74,11 +74,10 @@ def fits(data: Path | None) -> dict[str, Any]:
     found = {}
     for path in sorted((data / "fits").glob("*.npz")):
         with np.load(path) as stored:
-            if 60 <= len(stored["A"]) <= 300:
-                network = skrf.Network(frequency=skrf.Frequency.from_f(stored["f"], unit="Hz"), s=stored["s"])
-                vf = found[path.stem] = skrf.vectorFitting.VectorFitting(network)
-                vf.poles, vf.residues, vf.constant_coeff = (
-                    stored[k] for k in ("poles", "residues", "constant_coeff")
-                )
-                vf.proportional_coeff = np.zeros_like(vf.constant_coeff)
+            network = skrf.Network(frequency=skrf.Frequency.from_f(stored["f"], unit="Hz"), s=stored["s"])
+            vf = found[path.stem] = skrf.vectorFitting.VectorFitting(network)
+            vf.poles, vf.residues, vf.constant_coeff = (
+                stored[k] for k in ("poles", "residues", "constant_coeff")
+            )
+            vf.proportional_coeff = np.zeros_like(vf.constant_coeff)
     return found

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -79,21 +80,22 @@ def scikit_rf(data: Path | None) -> None:
         peak = truth.peak_gain(model)
         return f"{'passive' if peak <= 1 + 1e-9 else f'peak {peak:.5g}'}, RMS {error:.3g}"
 
-    fits, ratios = models.fits(data), []
+    def summary(work: str, ratios: list[float]) -> None:
+        mean = np.exp(np.nanmean(np.log(ratios)))
+        row(f"`{work}`: geometric mean, worst", "", "", f"{mean:.2g}, {np.nanmax(ratios):.2g}")
+
+    def verdict(found: Any) -> str:
+        return "passive" if (found if isinstance(found, bool) else not len(found)) else "not passive"
+
+    fits, tests, enforcements = models.fits(data), [], []
     for name, vf in fits.items():
-        ours = lambda vf=vf: phsys.rf.from_vector_fit(vf).check_bounded_real().bands  # noqa: E731
-        versus(f"`passivity_test`, {name}", ours, vf.passivity_test, lambda bands: f"bands: {len(bands)}")
+        ours = lambda vf=vf: phsys.rf.from_vector_fit(vf).is_bounded_real()  # noqa: E731
+        tests.append(versus(f"`passivity_test`, {name}", ours, vf.passivity_test, verdict))
+    summary("passivity_test", tests)
     for name, vf in fits.items():
-        work = f"`passivity_enforce`, {name}"
-        ratios.append(
-            versus(work, lambda vf=vf: phsys.rf.enforce_passivity(vf), lambda vf=vf: enforce(vf), quality)
-        )
-    row(
-        "`passivity_enforce`: geometric mean, worst",
-        "",
-        "",
-        f"{np.exp(np.mean(np.log(ratios))):.2g}, {max(ratios):.2g}",
-    )
+        ours, theirs = partial(phsys.rf.enforce_passivity, vf), partial(enforce, vf)
+        enforcements.append(versus(f"`passivity_enforce`, {name}", ours, theirs, quality))
+    summary("passivity_enforce", enforcements)
 
 
 def compare(data: Path | None) -> None:

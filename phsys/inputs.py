@@ -13,11 +13,14 @@ import numpy as np
 import scipy.sparse
 
 from .errors import ModelError
+from .numerics.blocks import coupled_groups
 from .numerics.linalg import Array
 from .numerics.system import System
 
 #: By extrapolation from 2000 states, a correction of this many takes some 20 minutes and 10 GB.
 DEFAULT_STATE_LIMIT = 5000
+#: The limit where A has diagonal blocks of at most so many states. It is still stored whole, in 0.8 GB.
+BLOCK_STATE_LIMIT, MAX_BLOCK = 10_000, 100
 
 #: A list may contain itself; no input has more dimensions than this.
 MAX_NESTING = 4
@@ -30,7 +33,8 @@ def state_limit(states: int) -> Iterator[None]:
     """Set the largest number of states that a model may have, within a ``with`` block.
 
     The methods are dense: time grows as n^3 and memory as n^2. The limit is otherwise the
-    environment variable ``PHSYS_MAX_STATES``, or 5000.
+    environment variable ``PHSYS_MAX_STATES``, or 5000. Unless it is lowered, a model whose A has
+    small diagonal blocks, as a common-pole fit does, may have 10 000.
 
     Parameters
     ----------
@@ -52,19 +56,38 @@ def state_limit(states: int) -> Iterator[None]:
         _limit.reset(token)
 
 
-def check_size(name: str, shape: Sequence[int]) -> None:
-    """Refuse a matrix that is too large for the dense methods."""
-    limit = _limit.get()
-    if limit is None:
-        setting = os.environ.get("PHSYS_MAX_STATES", str(DEFAULT_STATE_LIMIT))
-        if not setting.strip().isdecimal():
-            raise ModelError(f"PHSYS_MAX_STATES must be a whole number, not {setting!r}")
-        limit = int(setting)
+def dense_limit() -> int:
+    """Return the most states that the dense methods take."""
+    if (limit := _limit.get()) is not None:
+        return limit
+    setting = os.environ.get("PHSYS_MAX_STATES", str(DEFAULT_STATE_LIMIT))
+    if not setting.strip().isdecimal():
+        raise ModelError(f"PHSYS_MAX_STATES must be a whole number, not {setting!r}")
+    return int(setting)
+
+
+def block_limit() -> int:
+    """Return the most states of a model whose A has small diagonal blocks, unless the limit is lowered."""
+    limit = dense_limit()
+    return limit if limit < DEFAULT_STATE_LIMIT else max(limit, BLOCK_STATE_LIMIT)
+
+
+def check_size(name: str, shape: Sequence[int], blocks: bool = False) -> None:
+    """Refuse a matrix that is too large for the dense methods, or with `blocks` for a block-diagonal A."""
+    limit = block_limit() if blocks else dense_limit()
     if max(shape, default=0) > limit:
+        what = "even with small diagonal blocks" if limit > dense_limit() else "for dense methods"
         raise ModelError(
-            f"{name} is {_shape(shape)}, over the limit of {limit} states for dense methods; reduce the "
-            "model, or raise the limit with phsys.state_limit or the environment variable PHSYS_MAX_STATES"
+            f"{name} is {_shape(shape)}, over the limit of {limit} states {what}; reduce the model, or "
+            "raise the limit with phsys.state_limit or the environment variable PHSYS_MAX_STATES"
         )
+
+
+def _has_small_blocks(A: Any) -> bool:
+    links = (A if scipy.sparse.issparse(A) else np.asarray(A)) != 0
+    if links.ndim != 2 or links.shape[0] != links.shape[1] or links.sum() > MAX_BLOCK * links.shape[0]:
+        return False
+    return bool(np.bincount(coupled_groups(links)).max() <= MAX_BLOCK)
 
 
 def check_sizes(**matrices: Any) -> None:
@@ -134,10 +157,22 @@ def square(value: Any, name: str) -> Array:
 
 def system(A: Any, B: Any, C: Any, D: Any) -> System:
     """Return four new real matrices of matching shapes."""
-    check_sizes(A=A, B=B, C=C, D=D)
-    A = square(A, "A")
+    states = max(_shape_of(A), default=0)
+    with state_limit(
+        states if dense_limit() < states <= block_limit() and _has_small_blocks(A) else max(dense_limit(), 1)
+    ):
+        check_sizes(A=A, B=B, C=C, D=D)
+        A = square(A, "A")
+    return with_state_matrix(A, B, C, D)
+
+
+def with_state_matrix(A: Array, B: Any, C: Any, D: Any) -> System:
+    """Return a system of a checked A, and three new real matrices that match it."""
+    check_sizes(D=D)
     p, m = (None, None) if len(A) else matrix(D, "D").shape
-    B, C = matrix(B, "B", len(A), m), matrix(C, "C", p, len(A))
+    with state_limit(max(len(A), dense_limit(), 1)):
+        B, C = matrix(B, "B", len(A), m), matrix(C, "C", p, len(A))
+    check_size("D", (len(C), B.shape[1]))
     D = matrix(D, "D", len(C), B.shape[1])
     if D.size == 0:
         raise ModelError(f"D is {_shape(D.shape)}: a model needs at least one input and one output")

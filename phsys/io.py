@@ -121,7 +121,7 @@ def _read_npz(file: IO[bytes]) -> dict[str, Any]:
                 old = np.lib.format.read_magic(stream) == (1, 0)
                 header = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
                 shape, _, dtype = header(stream)
-            inputs.check_size(name, shape)
+            inputs.check_size(name, shape, blocks=True)
             if dtype.hasobject:
                 raise ModelError(f"{name} is a pickled object, which is unsafe to load; store a plain array")
         for name, member in members.items():
@@ -142,7 +142,7 @@ def _read_mat(file: IO[bytes]) -> dict[str, Any]:
         except TypeError:  # scipy cannot list an object, though it can skip one
             listing = {}
         for name in _needed(listing):
-            inputs.check_size(name, listing[name][0])
+            inputs.check_size(name, listing[name][0], blocks=True)
         wanted = _needed(listing) if _holds_model(listing) else None
         stored = scipy.io.loadmat(file, variable_names=wanted)
     if _holds_model(stored):
@@ -202,7 +202,7 @@ def _model(stored: dict[str, Any]) -> Model:
     matrices: list[Any] = [found.get(name) for name in "abcde"]
     A, B, C, D, E = matrices
     D, E = (None if M is None or 0 in np.shape(M) else M for M in (D, E))
-    inputs.check_sizes(A=A, B=B, C=C, D=D, E=E)
+    inputs.check_sizes(E=E)
     if missing := [name for name, M in zip("ABC", (A, B, C)) if M is None]:
         if E is not None:
             check_mass(inputs.square(E, "E"))

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 #: A printed report lists at most this many bands; the attribute holds all.
 BANDS_SHOWN = 6
 
+_METHODS = {"enclosure": "interval enclosure", "hamiltonian": "Hamiltonian crossings"}
+
 Rows = list[tuple[str, str]]
 
 
@@ -50,9 +52,9 @@ def gain_text(gain: float) -> str:
     return f"{gain:.{max(digits + 1, 5)}g}"
 
 
-def extreme_row(report: Report) -> tuple[str, str]:
-    """Return the name and the value of what a report found furthest from passive."""
-    value = getattr(report, report._extreme)
+def extreme_row(report: Report, value: float | None = None) -> tuple[str, str]:
+    """Return the name and the value of a report's peak, or of another value in the same terms."""
+    value = getattr(report, report._extreme) if value is None else value
     return report._extreme.replace("_", " "), gain_text(
         value
     ) if report._extreme == "peak_gain" else f"{value:.5g}"
@@ -66,6 +68,8 @@ def report_table(report: Report, Hz: bool = False) -> tuple[str, Rows]:
     rows += [("", _band_text(low, high, Hz)) for low, high in report.bands[:BANDS_SHOWN]]
     if len(report.bands) > BANDS_SHOWN:
         rows.append(("", f"and {len(report.bands) - BANDS_SHOWN} more"))
+    if report.method is not None:
+        rows.append(("proved by", _METHODS[report.method]))
     if report.residual is not None:
         rows.append(("SDP residual", _percent(report.residual)))
     return (report._property if report.passive else f"not {report._property}").capitalize(), rows

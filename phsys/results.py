@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import enum
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -32,7 +33,8 @@ class Record:
                 object.__setattr__(self, name, read_only(value))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), tuple(getattr(self, field.name) for field in fields(self))  # type: ignore[arg-type]
+        values = {one.name: getattr(self, one.name) for one in fields(self)}  # type: ignore[arg-type]
+        return partial(type(self), **values), ()
 
     def __repr__(self) -> str:
         return as_text(*self._table())
@@ -56,6 +58,8 @@ class Report(Record):
     bands: Array
     #: The relative residual of the paper's semidefinite program, if a solver of it was used.
     residual: float | None
+    #: What gave the proof: ``"enclosure"`` or ``"hamiltonian"``. None for data and for a constant response.
+    method: str | None = field(default=None, kw_only=True)
 
     #: What a passive model is called, and the field that holds the peak.
     _property: ClassVar[str]
@@ -150,6 +154,10 @@ class Correction(Record):
     stages: tuple[tuple[str, int], ...] = ()
     #: What the models that `lower_bound` speaks of keep: matrices, ``"the DC value"``, ``"reciprocity"``.
     bound_scope: tuple[str, ...] = ("A", "B")
+    #: The original's highest peak that the sweep found, in the terms of `report`, and its frequency in rad/s.
+    original_peak: tuple[float, float] | None = None
+    #: Whether the original was strictly stable.
+    original_stable: bool | None = None
 
     def _table(self) -> tuple[str, Rows]:
         return correction_table(self)

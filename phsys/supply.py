@@ -144,6 +144,10 @@ class Supply(ABC):
     def report(self, value: float, **findings: Any) -> Report:
         """Return the record of a test whose peak is `value`; the findings are the fields of `Report`."""
 
+    def shown(self, value: float) -> float:
+        """Return a value as a report gives it."""
+        return value
+
     def describe(self, value: float) -> str:
         """Return a value in the user's terms."""
         return f"a value of {value:.12g}"
@@ -340,7 +344,10 @@ class _Impedance(PortSupply):
         return collocated / units.scale * np.sqrt(units.frequency * units.gain)
 
     def report(self, value: float, **findings: Any) -> Report:
-        return PositiveRealReport(**findings, least_resistance=0.0 - value)
+        return PositiveRealReport(**findings, least_resistance=self.shown(value))
+
+    def shown(self, value: float) -> float:
+        return 0.0 - value
 
     def describe(self, value: float) -> str:
         return f"a least resistance of {0.0 - value:.6g}"

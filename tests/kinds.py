@@ -9,6 +9,11 @@ import scipy.linalg
 import scipy.signal
 
 import phsys
+from phsys.analysis.enclosure import Undecided, enclose
+from phsys.numerics.kinds.realization import Realization
+from phsys.numerics.resolvents.axis import axis_of
+from phsys.numerics.system import System
+from phsys.supply import IMPEDANCE, SCATTERING
 
 from . import generators, truth
 
@@ -306,6 +311,7 @@ def judge(case):
         )
     if case.known is None:
         _judge_report(model, case.sense, report, size or 1.0)
+        _judge_proofs(model, case.sense, report, size or 1.0)
     else:
         assert report.passive is case.known, "wrong verdict"
     if model.dt:
@@ -387,6 +393,29 @@ def _judge_distance(model, fixed, metric, sense):
     if any(M.any() for M in truth.matrices(model)):
         rival = min(map(error, _obvious(model, sense, metric)), default=np.inf)
         assert not error(fixed) > 1.01 * rival + MARGINS, f"{type(metric).__name__} is needlessly far"
+
+
+def enclosed(model, sense, level, size):
+    """Whether the enclosure without a sweep proves the values below a level; None if it cannot tell."""
+    realization = Realization(System(*truth.matrices(model)), axis=axis_of(model.dt))
+    try:
+        found = enclose(realization, SCATTERING if sense == "br" else IMPEDANCE, level, size, budget=2e4)
+    except Undecided:
+        return None
+    return False if found.exceeded else None if found.doubt else True
+
+
+def _judge_proofs(model, sense, report, size):
+    """The crossings and the enclosure agree, also on the levels 1e-8 above and below the peak."""
+    other = (model.check_bounded_real if sense == "br" else model.check_positive_real)("hamiltonian")
+    mine, peak = (one.peak_gain if sense == "br" else -one.least_resistance for one in (report, other))
+    size = peak if sense == "br" else max(size, abs(peak))
+    assert report.passive == other.passive, "the proofs disagree on the verdict"
+    assert abs(mine - peak) <= 1e-8 * size, "the proofs disagree on the peak"
+    assert len(report.bands) == len(other.bands), "the proofs disagree on the bands"
+    if model.nstates and size:
+        assert enclosed(model, sense, peak + 1e-8 * size, size) is not False, "the enclosure exceeds the peak"
+        assert enclosed(model, sense, peak - 1e-8 * size, size) is not True, "the enclosure misses the peak"
 
 
 def _judge_report(model, sense, report, size):

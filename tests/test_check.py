@@ -54,8 +54,9 @@ def test_crossings_alone_find_what_the_grid_misses(monkeypatch, ports, through, 
     model = generators.structure(modes, ports, 3, 1.001)
     model = ct.append(model, ct.ss([], [], [], [[through]]))
     monkeypatch.setattr(sweep, "frequency_grid", lambda _: np.array([0, 0.01, 0.02, np.inf]))
-    assert phsys.is_bounded_real(model) is False
-    assert phsys.check_bounded_real(model).peak_gain == pytest.approx(1.001, rel=1e-8)
+    monkeypatch.setattr(sweep.Sweep, "_violated_at_a_glance", False)
+    assert phsys.is_bounded_real(model, "hamiltonian") is False
+    assert phsys.check_bounded_real(model, "hamiltonian").peak_gain == pytest.approx(1.001, rel=1e-8)
 
 
 @pytest.mark.parametrize("peak", [0.95, 1.05])

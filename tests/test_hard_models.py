@@ -188,6 +188,7 @@ def test_a_sample_of_the_soak(seed):
         (202419, "on_the_axis", "br"),
         (202895, "real_poles_not_left", "pr"),
         (205244, "on_the_axis", "pr"),
+        (300239, "lossless", "pr"),
         (22004, "not_minimal", "br"),
     ],
 )

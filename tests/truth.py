@@ -146,7 +146,9 @@ def assert_form(form, model, error):
     else:
         K = np.block([[R, P], [P.T, (D + D.T) / 2]])
     assert np.array_equal(form.dissipation_matrix, K)
-    assert np.linalg.eigvalsh(K)[0] >= -1e-10 * (np.linalg.norm(K) + 1e-2 * np.linalg.norm(J))
+    # D is the model's own, and may be indefinite by the rounding of G.
+    rounding = 1e-15 * np.linalg.norm(F) ** 2 / (np.linalg.norm(J - R) or 1)
+    assert np.linalg.eigvalsh(K)[0] >= -1e-10 * (np.linalg.norm(K) + 1e-2 * np.linalg.norm(J)) - rounding
     for built, held in zip(((J - R) @ Q, F - P, (F + P).T @ Q), matrices(form)):
         assert np.allclose(built, held, rtol=0, atol=1e-13 * np.linalg.norm(held))
     if any(M.any() for M in matrices(model)):

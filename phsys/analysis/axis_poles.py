@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
+from ..numerics.blocks import coupled_groups
 from ..numerics.kinds.realization import Realization
-from ..numerics.linalg import EPS, Array, adjoint, coupled_groups, norm
+from ..numerics.linalg import EPS, Array, adjoint, norm
 from ..numerics.resolvents.axis import FrequencyAxis
 from ..numerics.scaling import normalize
 from ..numerics.system import System

@@ -1,17 +1,22 @@
-"""The exact passivity test: a sweep over frequency, completed by level crossings."""
+"""The exact passivity test: a sweep over frequency, completed by an enclosure or by level crossings."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 from scipy.optimize.elementwise import find_root
 
+from .. import inputs
+from ..errors import SolverError
+from ..numerics.kinds.realization import Realization
 from ..numerics.linalg import EPS, Array
 from ..numerics.resolvents.resolvent import Resolvent
 from ..numerics.system import System
 from ..results import Report
 from .crossings import crossing_candidates
+from .enclosure import Undecided, enclose
 from .peaks import intervals
 from .sweep import CLIMB_ACCURACY, Sweep
 
@@ -21,6 +26,16 @@ TOLERANCE = 1e-9
 RESULT_TOLERANCE = 1e-11
 #: The peak is confirmed by finding no crossing of a level this much higher, relatively.
 PEAK_ACCURACY = 1e-10
+#: An enclosure with this much doubt, relatively, still confirms a peak or a band, but no verdict.
+MAX_DOUBT = 1e-7
+#: The methods of proof, in the order in which they are tried.
+METHODS = ("enclosure", "hamiltonian")
+#: An enclosure gets so many intervals for each pole, and more where the crossings would take longer ...
+INTERVALS_PER_POLE, LEAST_INTERVALS = 20, 2000
+#: ... but never more than this.
+MAX_INTERVALS = 10**6
+#: The time of an interval for each pole and each entry of G, where the crossings take n^3 (measured).
+POLE_COST, ENTRY_COST = 30, 300
 #: Raising the level converges quadratically; this many rounds are never needed.
 MAX_LEVELS = 30
 #: The edge of a band is found to this relative accuracy, and within this factor of the last sample.
@@ -44,8 +59,13 @@ class PassivityTest(Sweep):
 
     #: Whether `peak` will be asked of a passive model. One proof then settles it and the verdict together.
     wants_peak = False
+    #: The methods of proof that may be used, and the last of them that has been needed.
+    methods: Sequence[str] = METHODS
+    method: str | None = None
     #: No value exceeds this, by a completed proof.
     _ceiling = np.inf
+    #: The lowest level that a proof has confirmed as the peak, up to its own doubt.
+    _confirmed = np.inf
 
     @property
     def system(self) -> System:
@@ -63,7 +83,7 @@ class PassivityTest(Sweep):
         if self.wants_peak:
             self._raise_level(until_violated=True)
         if not self.violated and self._ceiling > self._threshold:
-            self._examine(self._threshold)
+            self._examine(self._threshold, for_verdict=True)
         return not self.violated
 
     @cached_property
@@ -95,10 +115,12 @@ class PassivityTest(Sweep):
     def report(self, residual: float | None = None) -> Report:
         """Complete the test and write it down, with frequencies in rad/s."""
         (value, omega), axis = self.peak, self.model.spectrum.axis
+        passive, bands = self.passive, self.bands
         return self.supply.report(
             value,
-            bands=axis.to_rad_per_s(self.bands),
-            passive=self.passive,
+            bands=axis.to_rad_per_s(bands),
+            passive=passive,
+            method=self.method,
             stable=self.stable,
             peak_omega=float(axis.to_rad_per_s(omega)),
             residual=residual,
@@ -142,7 +164,7 @@ class PassivityTest(Sweep):
             return 0.0
         values, u, v = self.supply.directions(self.response(omega))
         left, right = (abs(factor[:, :n]) for factor in self.gradients(omega, u[:, 0], v[:, 0]))
-        errors = ENTRY_ROUNDING * ((left @ abs(self.system.A)) * right).sum(axis=1)
+        errors = ENTRY_ROUNDING * ((left @ abs(self.resolvent.operator)) * right).sum(axis=1)
         return float((values[:, 0] + errors).max() - values.max())
 
     @property
@@ -159,23 +181,71 @@ class PassivityTest(Sweep):
                 return
             value = self.sampled_peak[0]
             above = value + PEAK_ACCURACY * self.supply.resolution(value, self.size)
-            if self._ceiling <= above:
+            if self._confirmed <= above:
                 return
             # The threshold itself settles the verdict too.
             self._examine(self._threshold if value <= self._threshold < above else above)
         raise np.linalg.LinAlgError("the search for the peak did not settle")
 
-    def _examine(self, level: float) -> None:
-        """Sample between all crossings of a level; then no excursion above it is left unseen."""
-        model = self.regular_part.realization()
+    def _examine(self, level: float, for_verdict: bool = False) -> None:
+        """Sample wherever the values may cross a level; then no excursion above it is left unseen."""
+        model, doubt = self.regular_part.realization(), 0.0
         A, B, C, _ = model.system
         if len(A) and B.any() and C.any():
             size = self.supply.resolution(level, self.size)
-            omega = crossing_candidates(model, self.supply, level, size, self._symmetric)
+            try:
+                doubt = self._by_enclosure(model, level, size, for_verdict)
+            except Undecided as reason:
+                self._by_crossings(model, level, size, reason)
+        if self.samples[1].max() <= level:
+            self._confirmed, self._ceiling = min(self._confirmed, level), min(self._ceiling, level + doubt)
+
+    def _by_enclosure(self, model: Realization, level: float, size: float, for_verdict: bool) -> float:
+        """Return by how much a value may exceed the level unseen, or raise if that is too much."""
+        if "enclosure" not in self.methods:
+            raise Undecided("it was not asked for")
+        enclosed = enclose(
+            model, self.supply, level, size, self._budget(model), room=level - self.sampled_peak[0]
+        )
+        self._sample_between(enclosed.omega)
+        seen = self.samples[1].max() > level
+        if (enclosed.exceeded and not seen) or enclosed.doubt > (
+            0.0 if for_verdict and not seen else MAX_DOUBT * size
+        ):
+            raise Undecided("the level is within the error of the eigendecomposition")
+        self.method = self.method or "enclosure"
+        return enclosed.doubt
+
+    def _by_crossings(self, model: Realization, level: float, size: float, reason: Undecided) -> None:
+        states = len(model.system.A)
+        if "hamiltonian" not in self.methods:
+            raise SolverError(f"the enclosure cannot decide: {reason}; use solver='hamiltonian'") from None
+        if states > inputs.dense_limit():
+            raise SolverError(
+                f"the enclosure cannot decide, since {reason}, and {states} states are over the "
+                "limit for the Hamiltonian matrix; raise the limit with phsys.state_limit or the "
+                "environment variable PHSYS_MAX_STATES"
+            ) from None
+        self._sample_between(crossing_candidates(model, self.supply, level, size, self._symmetric))
+        self.method = "hamiltonian"
+
+    def _sample_between(self, omega: Array) -> None:
+        if len(omega):
+            omega = np.unique(omega[omega < np.inf])
             omega = np.concatenate([[0], omega, 2 * omega[-1:]])
-            self._explore(np.concatenate([omega, (omega[1:] + omega[:-1]) / 2]))
-        if self._values.max() <= level:
-            self._ceiling = min(self._ceiling, level)
+            self.sample(np.concatenate([omega, (omega[1:] + omega[:-1]) / 2]))
+
+    def _budget(self, model: Realization) -> float:
+        """Return the intervals that an enclosure may take: about as long as the crossings would."""
+        if "hamiltonian" not in self.methods:
+            return MAX_INTERVALS
+        states, poles, entries = (
+            len(model.system.A),
+            len(np.unique(model.spectrum.poles)),
+            model.system.D.size,
+        )
+        affordable = states**3 / (POLE_COST * poles + ENTRY_COST * entries)
+        return min(max(LEAST_INTERVALS + INTERVALS_PER_POLE * poles, affordable), MAX_INTERVALS)
 
     def _extend_to_end(self, over: Array, excess: Array, allowance: Array) -> None:
         """Let the first band reach the end of the axis, if its violation only fades below the tolerance."""

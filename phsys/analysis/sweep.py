@@ -11,7 +11,7 @@ from ..numerics.kinds.dynamics import Dynamics
 from ..numerics.kinds.realization import Realization
 from ..numerics.linalg import Array, is_symmetric
 from ..numerics.resolvents.axis import INFINITE
-from ..numerics.resolvents.resolvent import CHUNK
+from ..numerics.resolvents.partial_fractions import CHUNK
 from ..supply import Supply
 from .axis_poles import Mode, separate_axis, without_modes
 from .peaks import climb, distinct, frequency_grid, local_maxima
@@ -20,6 +20,10 @@ from .peaks import climb, distinct, frequency_grid, local_maxima
 CLIMB_ACCURACY = 1e-13
 #: A response that is symmetric to this relative accuracy on the whole grid gets the half-size test.
 SYMMETRY = 1e-12
+#: An estimate of the response is taken to be right to this share of the size of G.
+ESTIMATE_ERROR = 0.1
+#: A first glance looks at about this many frequencies.
+GLANCE_POINTS = 100
 #: Splitting off the poles on the axis leaves rounding, so the rest counts as this share of G at least.
 SEPARATED = 1e-4
 
@@ -126,7 +130,17 @@ class Sweep:
     @property
     def violated(self) -> bool:
         """Whether the poles, or a frequency sampled so far, prove that the model is not passive."""
-        return not self.poles_admissible or bool(self._over().any())
+        if not self.poles_admissible:
+            return True
+        return (not len(self._omega) and self._violated_at_a_glance) or bool(self._over().any())
+
+    @cached_property
+    def _violated_at_a_glance(self) -> bool:
+        """Whether an end of the axis or a pole shows a violation, which spares a verdict the grid."""
+        spectrum = self.model.spectrum
+        omega = np.unique(np.append(abs(spectrum.axis.image(spectrum.poles).imag), [0, np.inf]))
+        values, allowance = self._measure(omega[:: -1 - len(omega) // GLANCE_POINTS])
+        return bool(np.any(values > self.level + allowance))
 
     def _over(self) -> Array:
         return self.samples[1] > self.level + self._allowance
@@ -137,7 +151,7 @@ class Sweep:
         step = max(1, CHUNK // math.prod(self.model.shape))
         for start in range(0, len(omega), step):
             part = slice(start, start + step)
-            G = self.regular_part.response(omega[part])
+            G = self._response_near_level(omega[part])
             if not abs(G).max(initial=0) < INFINITE:
                 raise np.linalg.LinAlgError("the response overflows")
             values[part] = self.supply.largest(G)
@@ -145,6 +159,16 @@ class Sweep:
             if watch_symmetry and self._symmetric:
                 self._symmetric = is_symmetric(G, SYMMETRY)
         return values, allowance
+
+    def _response_near_level(self, omega: Array) -> Array:
+        """Return the response, or the model's estimate of it where that is far below the level."""
+        model = self.regular_part
+        if model.estimate is None:
+            return model.response(omega)
+        G = model.estimate(omega)
+        near = self.supply.largest(G) > self.level - ESTIMATE_ERROR * self.size
+        G[near] = model.response(omega[near])
+        return G
 
     def _add(self, omega: Array) -> None:
         values, allowance = self._measure(omega, watch_symmetry=not len(self._omega))

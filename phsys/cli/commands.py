@@ -152,9 +152,9 @@ def _check_outputs(job: Job, spice: bool, is_fit: bool) -> None:
 def _describe(fixed: Any, network: Any, job: Job) -> str:
     correction = fixed.correction
     given, after = correction.original, correction.report
-    before = given.check_bounded_real() if hasattr(after, "peak_gain") else given.check_positive_real()
-    label, value = extreme_row(before)
-    where = frequency_text(before.peak_omega, Hz=network is not None) + ", not stable" * (not before.stable)
+    peak, omega = correction.original_peak
+    label, value = extreme_row(after, peak)
+    where = frequency_text(omega, Hz=network is not None) + ", not stable" * (not correction.original_stable)
     rows = [
         ("states", str(fixed.nstates)),
         (label, f"{value} before (at {where}), {extreme_row(after)[1]} after"),

@@ -3,13 +3,21 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 from ..numerics.system import System
 
 if TYPE_CHECKING:
     from ..analysis.passivity import PassivityTest
+
+
+class Measure(NamedTuple):
+    """A metric, bound to the given model."""
+
+    distance: Callable[[System], float]
+    size: float
 
 
 class Metric(ABC):
@@ -29,6 +37,10 @@ class Metric(ABC):
     @abstractmethod
     def size(self, given: System) -> float:
         """Return what the distance is divided by to give the relative error."""
+
+    def measure(self, given: PassivityTest) -> Measure:
+        """Return the function `distance` for one given model, and its `size`. Override it to prepare them."""
+        return Measure(partial(self.distance, given.system), self.size(given.system))
 
     def check(self, given: System) -> None:  # noqa: B027
         """Raise a `ModelError` if the metric does not fit the model."""

@@ -53,7 +53,7 @@ class Frobenius(Metric):
         return self.weights
 
     def distance(self, given: System, other: System) -> float:
-        return weighted_norm([N - M for M, N in zip(given, other)], self.weights)
+        return weighted_norm([M[:0] if N is M else N - M for M, N in zip(given, other)], self.weights)
 
     def size(self, given: System) -> float:
         return weighted_norm(given, self.weights)

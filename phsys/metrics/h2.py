@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ..analysis.passivity import PassivityTest
-from ..numerics.linalg import gramian_root, norm
+from ..numerics.linalg import Array, gramian_root, norm
+from ..numerics.resolvents.resolvent import Resolvent
 from ..numerics.system import System
+from .base import Measure
 from .outputs import OutputSpace
 from .quadratic import Quadratic, QuadraticMetric
 
@@ -36,15 +39,38 @@ class H2(QuadraticMetric):
     fixed: str = field(default="ABD", init=False, repr=False)
 
     def distance(self, given: System, other: System) -> float:
-        return norm((other[2] - given[2]) @ gramian_root(given[0], given[1]).T)
+        return _measure(_quadratic(System(*given))).distance(System(*other))
 
     def size(self, given: System) -> float:
-        return norm(given[2] @ gramian_root(given[0], given[1]).T)
+        return _measure(_quadratic(System(*given))).size
+
+    def measure(self, given: PassivityTest) -> Measure:
+        return _measure(self.quadratic(given))
 
     def quadratic(self, given: PassivityTest) -> Quadratic:
-        # |change in G|^2 = trace(dC P dC'), with the controllability Gramian P = R'R.
-        space = OutputSpace(given.system, given.resolvent)
-        states, ports = space.B.shape
-        R = np.pad(gramian_root(space.A, space.B), ((0, 0), (0, ports)))
-        goal = np.zeros((space.system.D.size // ports, states))
-        return Quadratic(space, R, goal, 0.0, np.eye(states + ports, states))
+        if given not in _quadratics:
+            _quadratics[given] = _quadratic(given.system, given.resolvent)
+        return _quadratics[given]
+
+
+#: The distance and the solver share one Gramian, for as long as the given model's test lives.
+_quadratics: WeakKeyDictionary[PassivityTest, Quadratic] = WeakKeyDictionary()
+
+
+def _quadratic(system: System, resolvent: Resolvent | None = None) -> Quadratic:
+    """Return ``trace(dC P dC')``, with the controllability Gramian ``P = R'R``."""
+    space = OutputSpace(system, resolvent)
+    states, columns = space.B.shape
+    R = np.pad(gramian_root(space.A, space.B), ((0, 0), (0, columns)))
+    return Quadratic(
+        space, R, np.zeros((system.D.size // columns, states)), 0.0, np.eye(states + columns, states)
+    )
+
+
+def _measure(quadratic: Quadratic) -> Measure:
+    _, _, C, D = quadratic.space.system
+
+    def h2_norm(outputs: Array) -> float:
+        return norm(quadratic.space.fold(outputs, D) @ quadratic.R.T)
+
+    return Measure(lambda other: h2_norm(other.C - C), h2_norm(C))

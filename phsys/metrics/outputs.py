@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
-import numpy as np
+from functools import cached_property
+from typing import Any
 
-from ..numerics.linalg import Array, coupled_groups
+import numpy as np
+import scipy.sparse
+
+from ..numerics.blocks import coupled_groups, pattern
+from ..numerics.linalg import Array
 from ..numerics.resolvents.resolvent import Resolvent
 from ..numerics.scaling import normalize
 from ..numerics.system import System
@@ -17,15 +22,23 @@ class OutputSpace:
     with a row of T for each entry of G, which divides the work by the square of the number of ports.
     """
 
-    def __init__(self, system: System, resolvent: Resolvent, fold: bool = True) -> None:
+    def __init__(self, system: System, resolvent: Resolvent | None = None, fold: bool = True) -> None:
         self.system = system
-        copies = _copies(system) if fold else None
+        copies = _copies(system, system.A if resolvent is None else resolvent.operator) if fold else None
         self.folded = copies is not None
         #: The states of each copy; a single row if the model is not folded.
         self.states = np.arange(len(system.A))[None] if copies is None else copies
         first = self.states[0]
-        self.A, self.B = system.A[np.ix_(first, first)], system.B[first, : 1 if self.folded else None]
-        self.resolvent = Resolvent(self.A) if self.folded else resolvent
+        self.A: Array
+        self.A, self.B = (
+            (system.A[np.ix_(first, first)], system.B[first, :1]) if self.folded else (system.A, system.B)
+        )
+        self._resolvent = None if self.folded else resolvent
+
+    @cached_property
+    def resolvent(self) -> Resolvent:
+        """The decomposition of the A of one block."""
+        return self._resolvent or Resolvent(self.A)
 
     def fold(self, C: Array, D: Array) -> Array:
         """Return T."""
@@ -72,14 +85,13 @@ class OutputSpace:
         return np.hstack([self.resolvent.solve(omega, v @ self.B.T), v])
 
 
-def _copies(system: System) -> Array | None:
-    """Return the states that each input drives, if these form equal and separate blocks."""
+def _copies(system: System, operator: Any) -> Array | None:
+    """Return the states that each input drives, if these form equal and separate blocks. `operator` is A."""
     A, B, _, _ = system
     n, m = B.shape
-    if m == 1 or not n or n % m or np.count_nonzero(A) > n * n // m:
+    if m == 1 or not n or n % m or (np.count_nonzero(B, axis=1) > 1).any():
         return None
-    links = np.block([[A != 0, B != 0], [np.zeros((m, n + m), bool)]])
-    groups = coupled_groups(links)
+    groups = coupled_groups(scipy.sparse.block_array([[pattern(operator), pattern(B)], [pattern(B.T), None]]))
     members = groups[n:, None] == groups[:n]
     if not (np.all(members.sum(axis=0) == 1) and np.all(members.sum(axis=1) == n // m)):
         return None

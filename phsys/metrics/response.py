@@ -13,11 +13,13 @@ from .. import inputs
 from ..analysis.passivity import RESULT_TOLERANCE, PassivityTest
 from ..analysis.peaks import frequency_grid
 from ..errors import ModelError, UnsupportedError
-from ..numerics.kinds.realization import transfer
-from ..numerics.linalg import Array, is_symmetric
-from ..numerics.resolvents.resolvent import CHUNK, Resolvent
+from ..numerics.kinds.realization import Realization, transfer
+from ..numerics.linalg import Array, is_symmetric, same
+from ..numerics.resolvents.partial_fractions import CHUNK
+from ..numerics.resolvents.resolvent import Resolvent
 from ..numerics.system import System
 from ..results import read_only
+from .base import Measure
 from .outputs import OutputSpace
 from .quadratic import RECIPROCAL, Quadratic, QuadraticMetric
 
@@ -93,6 +95,17 @@ class Response(QuadraticMetric):
 
     def size(self, given: System) -> float:
         return self._rms(self._wanted(given))
+
+    def measure(self, given: PassivityTest) -> Measure:
+        wanted = given.response(self.omega) if self.target is None else self.target
+
+        def distance(other: System) -> float:
+            if self.target is None and all(map(same, given.system, other)):
+                return 0.0
+            resolvent = given.resolvent if same(other.A, given.system.A) else None
+            return self._rms(Realization(other, resolvent).response(self.omega) - wanted)
+
+        return Measure(distance, self._rms(wanted))
 
     def _wanted(self, given: System) -> Array:
         return transfer(System(*given))(self.omega) if self.target is None else self.target

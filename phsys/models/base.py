@@ -47,7 +47,7 @@ class Model(FrozenStateSpace):
         Parameters
         ----------
         solver : CheckSolver or str, optional
-            ``"hamiltonian"`` (the default), ``"sdp"`` or ``"eao"``.
+            ``"enclosure"``, ``"hamiltonian"``, ``"sdp"`` or ``"eao"``; by default the first two in turn.
         tol : float
             A gain up to ``1 + tol`` counts as passive.
 
@@ -72,7 +72,8 @@ class Model(FrozenStateSpace):
         Parameters
         ----------
         solver : CheckSolver or str, optional
-            ``"hamiltonian"`` (the default), ``"sdp"`` or ``"eao"``. The last two add a ``residual``.
+            ``"enclosure"``, ``"hamiltonian"``, ``"sdp"`` or ``"eao"``; by default the first two in turn.
+            The last two add a ``residual``.
         tol : float
             A gain up to ``1 + tol`` counts as passive.
 
@@ -91,6 +92,7 @@ class Model(FrozenStateSpace):
           violation bands  2
                            0.4499 rad/s to 1.526 rad/s
                            8.452 rad/s to 9.621 rad/s
+          proved by        interval enclosure
         """
         return cast(BoundedRealReport, operations.report(self, SCATTERING, solver, tol))
 
@@ -103,7 +105,7 @@ class Model(FrozenStateSpace):
         Parameters
         ----------
         solver : CheckSolver or str, optional
-            ``"hamiltonian"`` (the default), ``"sdp"`` or ``"eao"``.
+            ``"enclosure"``, ``"hamiltonian"``, ``"sdp"`` or ``"eao"``; by default the first two in turn.
         tol : float
             A resistance down to ``-tol`` times the size of G counts as passive.
 
@@ -128,7 +130,7 @@ class Model(FrozenStateSpace):
         Parameters
         ----------
         solver : CheckSolver or str, optional
-            ``"hamiltonian"`` (the default), ``"sdp"`` or ``"eao"``.
+            ``"enclosure"``, ``"hamiltonian"``, ``"sdp"`` or ``"eao"``; by default the first two in turn.
         tol : float
             A resistance down to ``-tol`` times the size of G counts as passive.
 

@@ -12,7 +12,7 @@ from ..errors import ModelError
 from ..numerics.linalg import Array
 from ..numerics.system import System
 from ..printing import Rows, as_html, as_text
-from ..results import Correction, read_only
+from ..results import Correction
 
 #: A summary names at most this many signals of a kind.
 LABELS_SHOWN = 6
@@ -46,7 +46,7 @@ class FrozenStateSpace(control.StateSpace):
         except ValueError as error:
             raise ModelError(f"the name or the labels are not valid: {error}") from None
         for name in "ABCD":
-            setattr(self, name, read_only(getattr(self, name)))
+            getattr(self, name).flags.writeable = False  # python-control has copied it
         self._frozen = True
 
     def __setattr__(self, name: str, value: Any) -> None:

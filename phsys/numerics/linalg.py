@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack, schur
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 Array = NDArray[Any]
 EPS = float(np.finfo(float).eps)
@@ -43,6 +41,11 @@ def norm(M: Array) -> float:
 def weighted_norm(matrices: Sequence[Array], weights: Iterable[float] = (1, 1, 1, 1)) -> float:
     """Return the root of the weighted sum of squared Frobenius norms."""
     return float(np.sqrt(sum(w * np.vdot(M, M) for w, M in zip(weights, matrices))))
+
+
+def same(M: Array, N: Array) -> bool:
+    """Return whether two arrays are equal, at no cost if they are one."""
+    return M is N or np.array_equal(M, N)
 
 
 def ratio(change: float, size: float) -> float:
@@ -119,6 +122,21 @@ def gramian_root(A: Array, B: Array) -> Array:
     return np.sqrt(np.maximum(values, 0))[:, None] * vectors.T * sizes
 
 
-def coupled_groups(M: Array) -> Array:
-    """Return a label for each index of a square matrix, equal for those that its entries link."""
-    return connected_components(csr_array(M != 0), directed=False)[1]
+def leading_bits(M: Array, axis: int, terms: int) -> Array:
+    """Round rows or columns so coarsely that a sum of so many products of such numbers is exact.
+
+    A product is then the exact product of the leading parts, plus terms a million times smaller whose
+    rounding does not matter (Ozaki, Ogita, Oishi and Rump, Numer. Algorithms 59, 2012).
+    """
+    bits = (52 - max(terms, 2).bit_length()) // 2
+    grid = np.ldexp(1.0, np.frexp(abs(M).max(axis=axis, keepdims=True, initial=0))[1] - bits)
+    return np.round(M / grid) * grid
+
+
+def sharp_product(M: Array, N: Array) -> tuple[Array, Array]:
+    """Return ``M N`` with twenty more bits in its sums, and a bound on the error of each entry."""
+    terms = 2 * len(N)  # a complex product has two
+    M1, N1 = leading_bits(M, 1, terms), leading_bits(N, 0, terms)
+    M2, N2 = M - M1, N - N1
+    product = M1 @ N1 + (M1 @ N2 + M2 @ N)
+    return product, EPS * (abs(product) + (terms + 4) * (abs(M1) @ abs(N2) + abs(M2) @ abs(N)))

@@ -43,9 +43,10 @@ class Curve:
         """Return the stack of response matrices."""
         return self.test.response(self.axis.from_rad_per_s(omega))
 
-    def values(self, omega: Array) -> Array:
-        """Return all values, largest first. Lossless poles add only rounding to them, and are left out."""
-        return self.test.supply.values(self.test.regular_part.response(self.axis.from_rad_per_s(omega)))
+    def values(self, omega: Array, every: bool) -> Array:
+        """Return the largest value or every one. Lossless poles add only rounding, and are left out."""
+        G, supply = self.test.regular_part.response(self.axis.from_rad_per_s(omega)), self.test.supply
+        return supply.values(G) if every else supply.largest(G)[:, None]
 
     def limits(self) -> tuple[float, float]:
         """Return a range of frequency that shows the poles and the violations."""

@@ -148,7 +148,7 @@ def draw(
     handles, tops = [], []
     for curve, label in zip(curves, labels):
         omega = curve.grid(grid)
-        values = curve.values(omega)[:, : None if style.all_values else 1]
+        values = curve.values(omega, style.all_values)
         tops.append(values[:, 0])
         color = None
         for magnified, ax in enumerate(panels):

@@ -81,7 +81,7 @@ def fit(
     network = network_of(network_or_path)
     to_pins(network)
     if order is not None:
-        inputs.check_size("the fit's A", (inputs.count(order, "order") * network.nports,) * 2)
+        inputs.check_size("the fit's A", (inputs.count(order, "order") * network.nports,) * 2, blocks=True)
     if len(network.f) < max(3, (order or 0) + 1):
         wanted = "a fit" if order is None else f"order={order}"
         raise ModelError(f"{len(network.f)} frequencies are too few for {wanted}; use more, or a lower order")

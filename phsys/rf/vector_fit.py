@@ -54,7 +54,7 @@ def from_vector_fit(vf: Any) -> StateSpaceBR:
         raise ModelError("vf.residues must have a row for each entry of S and a column for each pole")
     real, imaginary = _columns(poles)
     order = len(real) + len(imaginary)
-    inputs.check_size("the fit's A", (ports * order,) * 2)
+    inputs.check_size("the fit's A", (ports * order,) * 2, blocks=True)
 
     blocks = [[[p.real, p.imag], [-p.imag, p.real]] if p.imag else [[p.real]] for p in poles]
     drive, C = np.zeros((order, 1)), np.zeros((ports**2, order))

@@ -5,6 +5,7 @@ expected, a string stands for a default instance.
 """
 
 from .check_problem import Certificate, CheckProblem, CheckSolver
+from .checks.enclosure import Enclosure
 from .checks.hamiltonian import Hamiltonian
 from .monitor import Monitor, Progress
 from .nearest.auto import Auto
@@ -27,6 +28,7 @@ __all__ = [
     "CheckSolver",
     "CuttingPlane",
     "EAOCheck",
+    "Enclosure",
     "Hamiltonian",
     "Monitor",
     "NearestSolver",

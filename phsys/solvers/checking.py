@@ -26,7 +26,7 @@ from ..numerics.transforms import from_discrete, squared_up
 from ..results import Report
 from ..supply import PortSupply
 from .check_problem import Certificate, CheckProblem, CheckSolver
-from .checks.hamiltonian import Hamiltonian
+from .checks.exact import ExactCheck
 
 
 @contextmanager
@@ -58,10 +58,12 @@ def check(system: System, supply: PortSupply, solver: CheckSolver, tol: float) -
 def check_discrete(
     system: System, axis: FrequencyAxis, supply: PortSupply, solver: CheckSolver, tol: float
 ) -> Report:
-    """Return the report on a discrete system. A solver other than the default sees its bilinear image."""
+    """Return the report on a discrete system. A solver that looks for a Q sees its bilinear image."""
     with numerical_work(system):
         test, residual = PassivityTest(Realization(system, axis=axis), supply, supply.limit, tol), None
-        if not isinstance(solver, Hamiltonian) and not test.unbounded_modes:
+        if isinstance(solver, ExactCheck):
+            solver.configure(test)
+        elif not test.unbounded_modes:
             image = from_discrete(test.regular_part.realization().system)
             residual = _confirm(CheckProblem(image, supply, tol), solver).residual
         return test.report(residual)
@@ -104,6 +106,7 @@ def find_form(
     system: System, supply: PortSupply, solver: CheckSolver, normalize: bool, known: Array | None
 ) -> Factors:
     """Return a verified port-Hamiltonian form. `known` is a storage matrix to try before the solver."""
+    inputs.check_size("a port-Hamiltonian form is dense, and its Q", system.A.shape)
     with numerical_work(system):
         problem = CheckProblem(system, supply, wants_form=True, normalize=normalize)
         test = problem.test
@@ -124,7 +127,7 @@ def find_form(
     if form is None:
         advice = "remove hidden modes with minreal" if normalize else "use normalize=True"
         raise SolverError(
-            f"the model is {supply.name}, but {type(solver).__name__} found no storage matrix that is "
+            f"the model is {supply.name}, but no storage matrix was found that is "
             f"accurate in these coordinates; {advice}, correct with a small margin, or try another solver"
         )
     if form.rough:

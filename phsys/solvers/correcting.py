@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import alerts
+from .. import alerts, inputs
 from ..analysis.passivity import RESULT_TOLERANCE, PassivityTest
 from ..analysis.peaks import climb, distinct, frequency_grid
 from ..errors import SolverError, UnsupportedError
@@ -59,17 +59,23 @@ def _run(problem: Problem, solver: NearestSolver) -> Candidate:
 def _record(problem: Problem, candidate: Candidate, test: PassivityTest, solver: str) -> Correction:
     """Measure what the correction did, on the matrices that passed the test."""
     given, system, monitor = problem.system, test.system, problem.monitor
-    distance = problem.metric.distance(given, system)
+    distance = problem.distance(system)
     error = ratio(distance, problem.norm)
     if not monitor.history or error < monitor.history[-1][1]:
         monitor.history.append((monitor.seconds, error))
+    report, before = test.report(), problem.test
+    value, omega = before.peak if before.unbounded_modes else before.sampled_peak
     return Correction(
-        report=test.report(),
+        report=report,
+        original_peak=(problem.supply.shown(value), omega),
+        original_stable=before.stable,
         distance=distance,
         relative_error=error,
         lower_bound=None if candidate.lower_bound is None else min(candidate.lower_bound, distance),
         bound_scope=(*problem.metric.kept, *["reciprocity"] * candidate.reciprocal),
-        matrix_changes={name: ratio(norm(N - M), norm(M)) for name, M, N in zip("ABCD", given, system)},
+        matrix_changes={
+            name: 0.0 if N is M else ratio(norm(N - M), norm(M)) for name, M, N in zip("ABCD", given, system)
+        },
         response_change=_response_change(problem.test, test),
         status=Status(candidate.status or Status.CONVERGED),
         solver=solver,
@@ -99,6 +105,8 @@ def _check_possible(problem: Problem) -> None:
     """Refuse a problem that its fixed matrices make hopeless."""
     metric, test, supply = problem.metric, problem.test, problem.supply
     name, entries = type(metric).__name__, isinstance(metric, Frobenius)
+    if "A" not in metric.fixed:
+        inputs.check_size(f"{name} would make A dense, unlike H2 and Response, and A", problem.system.A.shape)
     if "A" in metric.fixed and not test.stable:
         way = "leave A free" if entries else "use the Frobenius metric, which can move poles"
         raise UnsupportedError(f"the model is not strictly stable, and {name} keeps A fixed; {way}")

@@ -13,11 +13,12 @@ from ..analysis.feasibility import restore_feasibility
 from ..analysis.passivity import RESULT_TOLERANCE, TOLERANCE, PassivityTest
 from ..analysis.stabilization import move_unstable_poles
 from ..analysis.sweep import CLIMB_ACCURACY
-from ..metrics.base import Metric
+from ..metrics.base import Measure, Metric
 from ..metrics.frobenius import Frobenius
 from ..numerics.kinds.realization import Realization
-from ..numerics.linalg import Array, ratio
+from ..numerics.linalg import Array, ratio, same
 from ..numerics.resolvents.resolvent import Resolvent
+from ..numerics.resolvents.update import nearby_resolvent
 from ..numerics.system import System
 from ..results import Status
 from ..supply import SCATTERING, Supply
@@ -25,6 +26,8 @@ from .monitor import Monitor
 
 #: Solvers aim this far inside the level, so that a result has a well-conditioned storage matrix.
 SAFETY = 1e-8
+#: What a restarted problem takes over, so that nothing is computed twice.
+_SHARED = ("test", "_measure", "_last_exact_test", "_stable_starts")
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,17 +55,21 @@ class Problem:
     def restarted(self, start: Sequence[Array] | None = None, rival: float = np.inf) -> Problem:
         """Return the same problem with another `start` or `rival`, to hand on to another solver."""
         other = replace(self, start=None if start is None else System(*start), rival=rival)
-        vars(other).update(test=self.test, norm=self.norm, _last_exact_test=self._last_exact_test)
+        vars(other).update({name: getattr(self, name) for name in _SHARED})
         return other
 
-    @cached_property
+    @property
     def norm(self) -> float:
         """What a distance is divided by to give the relative error."""
-        return self.metric.size(self.system) or 1.0
+        return self._measure.size or 1.0
+
+    def distance(self, system: Sequence[Array]) -> float:
+        """Return the distance of the matrices A, B, C, D from the given model."""
+        return self._measure.distance(System(*system))
 
     def relative_error(self, system: Sequence[Array]) -> float:
         """Return the relative error of the matrices A, B, C, D in the metric."""
-        return ratio(self.metric.distance(self.system, System(*system)), self.norm)
+        return ratio(self.distance(system), self.norm)
 
     @cached_property
     def test(self) -> PassivityTest:
@@ -86,7 +93,8 @@ class Problem:
         system : sequence of 4 arrays
             The matrices A, B, C, D.
         resolvent : optional
-            The ``resolvent`` of an earlier test with the same A, which saves its decomposition.
+            The ``resolvent`` of an earlier test. It saves a decomposition if A is the same, or large and
+            changed by a small matrix of low rank.
         tol, accuracy : float
             The tolerance of the verdict, and the accuracy of the sampled peaks.
 
@@ -95,27 +103,31 @@ class Problem:
         PassivityTest
             With tolerances on the scale of the given model.
         """
-        model, size = Realization(System(*system), resolvent), max(self.test.size, abs(self.level))
+        system = System(*system)
+        resolvent = resolvent and nearby_resolvent(resolvent, system.A)
+        model, size = Realization(system, resolvent), max(self.test.size, abs(self.level))
         return PassivityTest(model, self.supply, self.level, tol, accuracy=accuracy, largest_size=size)
 
     def exact_test(self, system: Sequence[Array]) -> PassivityTest:
-        """Return the test that a result must pass, built from copies of its matrices and nothing else.
+        """Return the test that a result must pass, built from its matrices and nothing else.
 
         The last one is kept, so that a solver which asks before it proposes does not pay twice.
         """
         last = self._last_exact_test
-        if not (last and all(map(np.array_equal, last[0].system, system))):
-            last[:] = [self.test_of([np.array(M) for M in system], tol=RESULT_TOLERANCE)]
+        if not (last and all(map(same, last[0].system, system))):
+            own = [M if M is given else np.array(M) for M, given in zip(system, self.system)]
+            resolvent = self.test.resolvent.unprobed() if same(own[0], self.system.A) else None
+            last[:] = [self.test_of(own, resolvent, tol=RESULT_TOLERANCE)]
             last[0].wants_peak = True
         return last[0]
 
     def stable_start(self, mirror: bool = True) -> System:
         """Return the given model with its unstable poles mirrored in the axis, or moved just left of it."""
-        return (
-            self.system
-            if self.test.stable
-            else self.system._replace(A=move_unstable_poles(self.system, mirror))
-        )
+        if self.test.stable:
+            return self.system
+        if mirror not in self._stable_starts:
+            self._stable_starts[mirror] = self.system._replace(A=move_unstable_poles(self.system, mirror))
+        return self._stable_starts[mirror]
 
     def safe_level(self, test: PassivityTest, share: float = 1.0) -> float:
         """Return the level to aim at, so that rounding cannot lift a model like this one over `level`."""
@@ -134,6 +146,14 @@ class Problem:
         return restore_feasibility(
             test, level, metric.fixed, metric.matrix_weights, metric.feasible_point(self.test)
         )
+
+    @cached_property
+    def _measure(self) -> Measure:
+        return self.metric.measure(self.test)
+
+    @cached_property
+    def _stable_starts(self) -> dict[bool, System]:
+        return {}
 
     @cached_property
     def _last_exact_test(self) -> list[PassivityTest]:

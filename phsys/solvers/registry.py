@@ -7,6 +7,8 @@ from typing import Any
 
 from ..errors import ModelError
 from .check_problem import CheckSolver
+from .checks.enclosure import Enclosure
+from .checks.exact import ExactCheck
 from .checks.hamiltonian import Hamiltonian
 from .nearest.auto import Auto
 from .nearest.cutting_plane import CuttingPlane
@@ -17,7 +19,13 @@ from .paper.algorithm2 import EAO
 from .paper.sdp import SDPCheck
 from .problem import NearestSolver
 
-CHECKS: Mapping[str, CheckSolver] = {"hamiltonian": Hamiltonian(), "sdp": SDPCheck(), "eao": EAOCheck()}
+CHECKS: Mapping[str, CheckSolver] = {
+    "auto": ExactCheck(),
+    "enclosure": Enclosure(),
+    "hamiltonian": Hamiltonian(),
+    "sdp": SDPCheck(),
+    "eao": EAOCheck(),
+}
 CORRECTIONS: Mapping[str, NearestSolver] = {
     "auto": Auto(),
     "peak-sqp": PeakSQP(),

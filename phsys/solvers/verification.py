@@ -7,6 +7,7 @@ import numpy as np
 from .. import inputs
 from ..analysis.passivity import RESULT_TOLERANCE, UNRELIABLE, PassivityTest
 from ..errors import ModelError, SolverError
+from ..numerics.linalg import same
 from ..numerics.system import System
 from .problem import SAFETY, Candidate, Problem
 
@@ -100,12 +101,13 @@ def _stepped_back(problem: Problem, test: PassivityTest) -> System | None:
 def _matrices(problem: Problem, candidate: Candidate, name: str) -> System:
     try:
         A, B, C, D = candidate.system
-        system = inputs.system(A, B, C, D)
+        unchanged = A is problem.system.A  # a large A is not worth checking and copying again
+        system = inputs.with_state_matrix(A, B, C, D) if unchanged else inputs.system(A, B, C, D)
     except (ModelError, TypeError, ValueError) as error:
         raise SolverError(f"{name} proposed no valid matrices A, B, C, D: {error}") from None
     for letter, given, proposed in zip("ABCD", problem.system, system):
         if given.shape != proposed.shape:
             raise SolverError(f"{name} changed the shape of {letter}")
-        if letter in problem.metric.fixed and not np.array_equal(given, proposed):
+        if letter in problem.metric.fixed and not same(given, proposed):
             raise SolverError(f"{name} changed {letter}, which the metric keeps fixed")
     return system

@@ -11,6 +11,7 @@ from ..resolvents.axis import IMAGINARY_AXIS, FrequencyAxis
 from ..resolvents.resolvent import Resolvent, Transfer
 from ..system import System
 from .dynamics import Dynamics, low_magnitude, size_grid
+from .pole_residue import PoleResidue
 
 #: G is small by cancellation where its terms are so many times larger; it then counts as this share of them.
 CANCELLATION, RESOLVED = 10, 1e-4
@@ -36,8 +37,17 @@ class Realization(Dynamics):
         return self
 
     @cached_property
+    def estimate(self) -> Transfer | None:
+        return self.resolvent.rough_transfer(*self.system[1:])
+
+    @cached_property
     def _transfer(self) -> Transfer:
         return self.resolvent.careful_transfer(*self.system[1:])
+
+    @cached_property
+    def pole_residue(self) -> PoleResidue:
+        """The same model as a sum over its poles, if A has a basis of eigenvectors."""
+        return PoleResidue(self)
 
     @cached_property
     def typical_size(self) -> float:

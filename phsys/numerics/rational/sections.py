@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from ..linalg import EPS, Array, coupled_groups
+from ..blocks import coupled_groups
+from ..linalg import EPS, Array
 from ..resolvents.axis import FrequencyAxis
 from ..system import System
 from .polynomials import conjugate_symmetric

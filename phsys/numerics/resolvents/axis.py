@@ -45,6 +45,10 @@ class FrequencyAxis:
         """Return the poles in the plane whose imaginary axis is ``j omega``."""
         return poles
 
+    def fraction(self, poles: Array) -> tuple[complex, complex, Array, Array]:
+        """Return a, b, c and d such that ``1 / (point - pole) = (a + b omega) / (c + d omega)``."""
+        return 1.0, 0.0, -poles, np.full(len(poles), 1j)
+
     def off_axis(self, poles: Array, scale: float) -> Array:
         """Return the poles, with any that is exactly on the axis moved a hair's breadth inward."""
         return np.where(poles.real == 0, poles - EPS**2 * scale, poles)
@@ -76,6 +80,9 @@ class UnitCircle(FrequencyAxis):
 
     def image(self, poles: Array) -> Array:
         return (poles - 1) / np.where(poles == -1, EPS**2, poles + 1)
+
+    def fraction(self, poles: Array) -> tuple[complex, complex, Array, Array]:
+        return 1.0, -1j, 1 - poles, 1j * (1 + poles)
 
     def off_axis(self, poles: Array, scale: float) -> Array:
         return np.where(abs(self.offset(poles)) <= 2 * EPS, poles * (1 - 6 * EPS), poles)

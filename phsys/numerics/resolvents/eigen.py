@@ -1,13 +1,17 @@
-"""Eigendecompositions that make use of uncoupled blocks, as modal forms and common-pole fits have."""
+"""The eigenvalues and eigenvectors of A, block by block where it has blocks, with bounds on their errors."""
 
 from __future__ import annotations
 
+import copy
+import math
+from collections.abc import Callable
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from ..linalg import EPS, Array, balancing_scale, coupled_groups, norm
+from ..blocks import coupled_groups, diagonal_blocks, gathered, joined
+from ..linalg import EPS, Array, balancing_scale, leading_bits, norm
 from .axis import IMAGINARY_AXIS, FrequencyAxis
 from .spectrum import Spectrum
 
@@ -15,42 +19,154 @@ from .spectrum import Spectrum
 MODAL_CONDITION = 1e4
 #: The relative error that the computation of a realization may have left in it.
 INHERITED_ROUNDING = 500 * EPS
-#: Blocks are looked for in a matrix of at least this order with at most this share of non-zeros.
-BLOCK_ORDER, BLOCK_DENSITY = 40, 0.1
+#: Up to this condition the computed inverse of the eigenvectors is within a factor 2 of the true one.
+INVERTIBLE = 1e8
+
+
+class Blocks:
+    """A stack of equally large diagonal blocks, balanced, with ``A V = V diag(poles)`` and ``W = V^-1``.
+
+    LAPACK returns conjugate pairs side by side, so the products of order n^3 are done on real matrices, in
+    which a pair has the real and the imaginary part of its first eigenvector.
+    """
+
+    def __init__(self, A: Array) -> None:
+        self.scale = _balancing_scales(A)
+        self.A = A * self.scale[:, None] / self.scale[:, :, None]
+        poles, V = np.linalg.eig(self.A)
+        self.poles, self.V = poles.astype(complex), V.astype(complex, copy=False)
+        try:
+            self.real_W = np.linalg.inv(self.real(self.V))
+        except np.linalg.LinAlgError:
+            self.real_W = np.full(A.shape, np.inf)
+        with np.errstate(all="ignore"):
+            self.W = self.complex_rows(self.real_W)
+
+    def real(self, columns: Array) -> Array:
+        """Return the real form of a matrix whose columns are conjugate as those of V are."""
+        return np.where(self.poles.imag[:, None] < 0, -columns.imag, columns.real)
+
+    def complex_rows(self, rows: Array) -> Array:
+        """Return ``V^-1 M``, given the product of M with the inverse of V's real form."""
+        result = rows.astype(complex)
+        block, first = np.nonzero(self.poles.imag > 0)
+        result[block, first] = (rows[block, first] - 1j * rows[block, first + 1]) / 2
+        result[block, first + 1] = result[block, first].conj()
+        return result
+
+    def uncertainty(self) -> Array:
+        """Return how far rounding may have moved each pole: to first order, by ``w (A v - p v)``."""
+        residual = abs(self._residual())
+        block, first = np.nonzero(self.poles.imag > 0)
+        pair = np.hypot(residual[block, :, first], residual[block, :, first + 1])
+        residual[block, :, first] = residual[block, :, first + 1] = pair
+        residual += 4 * EPS * abs(self.A) @ abs(self.V)
+        return 4 * np.einsum("bij,bji->bi", abs(self.W), residual)
+
+    def coupling(self, depths: Array, sharp: bool) -> float:
+        """Return a bound on the norm of ``d^-1/2 F d^-1/2``, where ``V^-1 A V = diag(poles) + F`` exactly.
+
+        F is V^-1 times the residual ``A V - V diag(poles)``. The worst case of the residual's own rounding is
+        added, which is far the larger part unless the residual is `sharp`: computed with twenty more bits.
+        """
+        root = np.sqrt(depths)
+        W = self.real_W / root[:, :, None]
+        if sharp:
+            residual, terms = self._sharp_residual()
+            known, unknown = np.linalg.norm(W @ (residual / root[:, None]), axis=(1, 2)), 0.0
+        else:
+            terms = _frobenius(self.A) + abs(self.poles)  # the columns of V have unit length
+            known, unknown = 0.0, np.linalg.norm(self._residual(), axis=1)
+        unknown += (self.A.shape[1] + 4) * EPS * terms
+        bounds = known + np.linalg.norm(W, axis=(1, 2)) * np.linalg.norm(unknown / root, axis=1)
+        return 2 * float(bounds.max(initial=0))  # for W in place of the true inverse
+
+    def _residual(self) -> Array:
+        return self.A @ self.real(self.V) - self.real(self.V * self.poles[:, None])
+
+    def _sharp_residual(self) -> tuple[Array, Array]:
+        """Return the residual, and for each column the size of the terms in it that were rounded."""
+        size, V, poles = self.A.shape[1], self.V, self.poles[:, None]
+        A1, V1, poles1 = leading_bits(self.A, 2, size), leading_bits(V, 1, size), leading_bits(poles, 1, size)
+        A2, V2, poles2 = self.A - A1, V - V1, poles - poles1
+        head = A1 @ self.real(V1) - self.real(V1 * poles1)  # both products are exact
+        tail = A1 @ self.real(V2) + A2 @ self.real(V) - self.real(V2 * poles1 + V * poles2)
+        terms = (
+            (_frobenius(A1) + abs(self.poles)) * np.linalg.norm(V2, axis=1)
+            + _frobenius(A2)
+            + abs(poles2[:, 0])
+        )
+        return head + tail, terms
 
 
 class Eigendecomposition(Spectrum):
-    """The eigenvalues and eigenvectors of A, computed after balancing, with bounds on their errors."""
+    """``A = right diag(poles) left``. Those two and `operator` are sparse if A has several blocks."""
 
     def __init__(self, A: Array, axis: FrequencyAxis = IMAGINARY_AXIS) -> None:
-        self.A, self.scale = A, balancing_scale(A)
-        self.balanced = A * self.scale / self.scale[:, None]
-        poles, self._left, self._right = _decompose(self.balanced)
-        super().__init__(poles, axis)
+        self.A, self.states = A, diagonal_blocks(A)
+        stacks = (
+            [A[None]]
+            if self.is_one_block
+            else [A[states[:, :, None], states[:, None]] for states in self.states]
+        )
+        #: A itself, in the form that is quickest to multiply with.
+        self.operator = joined(self.states, stacks)
+        self.blocks = [Blocks(stack) for stack in stacks]
+        self.scale = self.per_state(lambda blocks: blocks.scale)
+        super().__init__(self.per_state(lambda blocks: blocks.poles), axis)
         with np.errstate(all="ignore"):
-            #: Whether the eigenvectors are well enough conditioned to compute with.
-            self.modal = bool(np.all(np.linalg.norm(self._left, axis=1) < MODAL_CONDITION))
+            #: The largest condition number of a pole, after balancing; infinite or NaN for a defective one.
+            self.condition = float(
+                self.per_state(lambda blocks: np.linalg.norm(blocks.W, axis=2)).max(initial=1)
+            )
+        #: Whether the eigenvectors are well enough conditioned to compute with.
+        self.modal = self.condition < MODAL_CONDITION
+
+    @property
+    def is_one_block(self) -> bool:
+        """Whether A is treated as a full matrix."""
+        return self.states[0].shape[1] == len(self.A)
+
+    def per_state(self, part: Callable[[Blocks], Array]) -> Array:
+        """Return what each stack of blocks has for each of its states, in the order of the states."""
+        return gathered(self.states, [part(blocks) for blocks in self.blocks])
+
+    @cached_property
+    def left(self) -> Any:
+        """The left eigenvectors, as rows."""
+        return joined(self.states, [blocks.W / blocks.scale[:, None] for blocks in self.blocks])
+
+    @cached_property
+    def right(self) -> Any:
+        """The right eigenvectors, as columns."""
+        return joined(self.states, [blocks.V * blocks.scale[:, :, None] for blocks in self.blocks])
+
+    def eigenvectors(self, index: Array) -> tuple[Array, Array]:
+        """Return the left and right eigenvectors of some poles as rows, with unit inner products."""
+        left, right = self.left[index], self.right[:, index].T
+        return (left, right) if self.is_one_block else (left.toarray(), right.toarray())
 
     def shifted(self, shift: float) -> Self:
         """Return the decomposition of ``A - shift I``, which has the same eigenvectors."""
-        other, eye = object.__new__(type(self)), np.eye(len(self.A))
-        vars(other).update({name: vars(self)[name] for name in ("scale", "_left", "_right", "modal")})
-        other.A, other.balanced = self.A - shift * eye, self.balanced - shift * eye
+        other = object.__new__(type(self))
+        vars(other).update({name: vars(self)[name] for name in ("states", "scale", "condition", "modal")})
+        other.A, other.blocks = self.A - shift * np.eye(len(self.A)), [copy.copy(one) for one in self.blocks]
+        other.operator = other.A
+        for blocks in other.blocks:
+            blocks.A, blocks.poles = blocks.A - shift * np.eye(blocks.A.shape[1]), blocks.poles - shift
         Spectrum.__init__(other, self.poles - shift, self.axis)
         return other
 
     @cached_property
-    def uncertainty(self) -> Array:
-        """How far rounding, in A or in the eigenvalue solver, may have moved each pole.
+    def _widest_error(self) -> float:
+        """The most that a pole is taken to be off: first-order bounds are too wide for a defective one."""
+        return 10 * MODAL_CONDITION * EPS * math.hypot(*(norm(blocks.A) for blocks in self.blocks))
 
-        To first order a pole with eigenvectors w and v moves by ``w (A v - p v)``.
-        """
-        A, V = self.balanced, self._right
+    @cached_property
+    def uncertainty(self) -> Array:
+        """How far rounding, in A or in the eigenvalue solver, may have moved each pole."""
         with np.errstate(all="ignore"):
-            residual = abs(A @ V.real + 1j * (A @ V.imag) - V * self.poles) + 4 * EPS * abs(A) @ abs(V)
-            bound = 4 * np.einsum("ij,ji->i", abs(self._left), residual)
-        # First-order bounds are far too wide for a defective pole.
-        return np.fmin(bound, 10 * MODAL_CONDITION * EPS * norm(A))
+            return np.fmin(self.per_state(Blocks.uncertainty), self._widest_error)
 
     @cached_property
     def near_axis(self) -> Array:
@@ -58,55 +174,52 @@ class Eigendecomposition(Spectrum):
 
         An orthogonal change of states moves a pole by the rounding of all the states coupled to it.
         """
-        suspect = abs(self.offsets) <= 10 * MODAL_CONDITION * EPS * norm(self.balanced)
+        suspect = abs(self.offsets) <= self._widest_error
         if not suspect.any():
             return suspect
-        group = coupled_groups(self.A)
-        sizes = np.sqrt(np.bincount(group, (self.balanced**2).sum(axis=1)))
-        stray = INHERITED_ROUNDING * sizes[group[abs(self._right).argmax(axis=0)]]
+        group = coupled_groups(self.operator)
+        sizes = np.sqrt(np.bincount(group, self.per_state(lambda blocks: (blocks.A**2).sum(axis=2))))
+        places = [np.take_along_axis(s, abs(b.V).argmax(axis=1), 1) for s, b in zip(self.states, self.blocks)]
+        stray = INHERITED_ROUNDING * sizes[group[gathered(self.states, places)]]
         return abs(self.offsets) <= np.maximum(self.uncertainty, stray)
 
-    def eigenvectors(self, index: Array) -> tuple[Array, Array]:
-        """Return the left and right eigenvectors of some poles as rows, with unit inner products."""
-        return self._left[index] / self.scale, self._right.T[index] * self.scale
+    def coupling(self, enough: float = 0.0) -> float:
+        """Return the error of the decomposition, relative to the poles' distances d from the axis.
+
+        In the computed eigenvectors, A is ``diag(poles) + F``, and this bounds the norm of
+        ``d^-1/2 F d^-1/2``. Below 1, no true pole is on the other side of the axis than its computed one. A
+        rough bound is returned if it is small `enough`.
+        """
+        if not (self.condition < INVERTIBLE and self.offsets.all()):
+            return np.inf
+        return self._rough_coupling if enough and self._rough_coupling <= enough else self._sharp_coupling
+
+    @cached_property
+    def _rough_coupling(self) -> float:
+        return self._coupling(sharp=False)
+
+    @cached_property
+    def _sharp_coupling(self) -> float:
+        return self._coupling(sharp=True)
+
+    def _coupling(self, sharp: bool) -> float:
+        depths = abs(self.offsets)
+        of_blocks = max(
+            blocks.coupling(depths[states], sharp) for states, blocks in zip(self.states, self.blocks)
+        )
+        return of_blocks + 4 * EPS * float((abs(self.poles) / depths).max(initial=0))  # s - pole rounds too
 
 
-def _decompose(A: Array) -> tuple[Array, Array, Array]:
-    """Return the eigenvalues, the inverse of the unit eigenvectors (infinite if none), and those."""
-    n = len(A)
-    if n >= BLOCK_ORDER and np.count_nonzero(A) <= BLOCK_DENSITY * n * n:
-        group = coupled_groups(A)
-        sizes = np.bincount(group)[group]
-        if sizes.max() <= n // 2:
-            return _by_blocks(A, np.argsort(group, kind="stable"), sizes)
-    poles, right = np.linalg.eig(A)
-    with np.errstate(all="ignore"):
-        return poles.astype(complex), _invert_eigenvectors(poles, right), right
+def _frobenius(stack: Array) -> Array:
+    return np.linalg.norm(stack, axis=(1, 2))[:, None]
 
 
-def _by_blocks(A: Array, order: Array, sizes: Array) -> tuple[Array, Array, Array]:
-    """Decompose all blocks of one size in a single batch."""
-    poles, left, right = np.empty(len(A), complex), np.zeros(A.shape, complex), np.zeros(A.shape, complex)
-    for size in np.unique(sizes):
-        states = order[sizes[order] == size].reshape(-1, size)
-        entries = states[:, :, None], states[:, None]
-        poles[states], right[entries] = np.linalg.eig(A[entries])
-        try:
-            left[entries] = np.linalg.inv(right[entries])
-        except np.linalg.LinAlgError:
-            left[entries] = np.inf
-    return poles, left, right
-
-
-def _invert_eigenvectors(poles: Array, V: Array) -> Array:
-    """Invert in real arithmetic, using that LAPACK returns conjugate pairs side by side."""
-    first = np.flatnonzero(poles.imag > 0)
-    real = V.real.copy()
-    real[:, first + 1] = V[:, first].imag
-    try:
-        inverse = np.linalg.inv(real).astype(complex)
-    except np.linalg.LinAlgError:
-        return np.full(V.shape, np.inf)
-    inverse[first] = (inverse[first] - 1j * inverse[first + 1]) / 2
-    inverse[first + 1] = inverse[first].conj()
-    return inverse
+def _balancing_scales(A: Array) -> Array:
+    """Return the balancing of each matrix in a stack; a common-pole model repeats a few of them."""
+    if len(A) == 1:
+        return balancing_scale(A[0])[None]
+    known: dict[bytes, Array] = {}
+    for block in A:
+        if (key := block.tobytes()) not in known:
+            known[key] = balancing_scale(block)
+    return np.array([known[block.tobytes()] for block in A])

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -11,12 +13,11 @@ import scipy.linalg
 from ..linalg import EPS, Array
 from .axis import INFINITE
 from .eigen import Eigendecomposition
+from .partial_fractions import CHUNK, PartialFractions
 
 #: Maps k frequencies in rad/s, infinity included, to a stack of k response matrices.
 Transfer = Callable[[Array], Array]
 
-#: Work arrays hold at most this many entries, which keeps memory at O(n^2).
-CHUNK = 2**21
 #: Rows of the Schur form per matrix product in back substitution.
 PANEL = 48
 #: A response whose error at so many frequencies exceeds this, relatively, is refined so often.
@@ -34,16 +35,22 @@ class Resolvent(Eigendecomposition):
     _accurate: bool | None = None
 
     @cached_property
-    def form(self) -> tuple[Array, Array, Array, Array | None]:
+    def form(self) -> tuple[Any, Any, Array, Array | None]:
         """``(left, right, diagonal, T)`` with ``A = right T left``; T is None where it is diagonal."""
         if self.modal:
-            left, right, diagonal, T = self._left, self._right, self.poles, None
+            left, right, diagonal, T = self.left, self.right, self.poles, None
         else:
-            T, right = scipy.linalg.rsf2csf(*scipy.linalg.schur(self.balanced), check_finite=False)
-            left, diagonal = right.conj().T, np.diag(T)
+            balanced = self.A * self.scale / self.scale[:, None]
+            T, U = scipy.linalg.rsf2csf(*scipy.linalg.schur(balanced), check_finite=False)
+            left, right, diagonal = U.conj().T / self.scale, U * self.scale[:, None], np.diag(T)
         # A pole exactly on the axis gets a huge finite response, not a division by zero.
-        diagonal = self.axis.off_axis(diagonal, self.span[0])
-        return left / self.scale, right * self.scale[:, None], diagonal, T
+        return left, right, self.axis.off_axis(diagonal, self.span[0]), T
+
+    def unprobed(self) -> Resolvent:
+        """Return the same decomposition, without what it has learnt from the B and C of another model."""
+        other = copy.copy(self)
+        other._accurate = None
+        return other
 
     def transfer(self, B: Array, C: Array, D: Array) -> Transfer:
         """Return the function that evaluates ``C (j omega I - A)^-1 B + D``."""
@@ -51,12 +58,12 @@ class Resolvent(Eigendecomposition):
         B, C = left @ B, C @ right
         n, (p, m) = len(B), D.shape
 
-        if T is None and n * p * m <= 2 * CHUNK:
-            poles, residues = _residues(diagonal, B, C)
-            width = max(len(poles), p * m)
+        if T is None:
+            fractions = PartialFractions(diagonal, B, C)
+            width = fractions.width
 
             def strictly_proper(s: Array) -> Array:
-                return ((1 / (s[:, None] - poles)) @ residues).reshape(-1, p, m)
+                return fractions.combination(1 / (s[:, None] - fractions.poles))
 
         else:
             width = max(n, p) * m
@@ -78,6 +85,10 @@ class Resolvent(Eigendecomposition):
             return G
 
         return evaluate
+
+    def rough_transfer(self, B: Array, C: Array, D: Array) -> Transfer | None:
+        """Return a far quicker estimate of `transfer`, if there is one."""
+        return None
 
     def careful_transfer(self, B: Array, C: Array, D: Array) -> Transfer:
         """Return `transfer`, with iterative refinement if the first model of this A needed that.
@@ -117,12 +128,8 @@ class Resolvent(Eigendecomposition):
     def _refined(self, omega: Array, rows: Array) -> Array:
         states = self.solve(omega, rows)
         for _ in range(REFINEMENTS):
-            residual = (
-                rows
-                - self.axis.point(omega)[:, None] * states
-                + states.real @ self.A.T
-                + 1j * (states.imag @ self.A.T)
-            )
+            product = states.real @ self.operator.T + 1j * (states.imag @ self.operator.T)
+            residual = rows - self.axis.point(omega)[:, None] * states + product
             states = states + self.solve(omega, residual)
         return states
 
@@ -138,18 +145,6 @@ class Resolvent(Eigendecomposition):
         flipped = None if T is None else np.ascontiguousarray(T.T[::-1, ::-1])
         sides = (rows @ right).T[::-1] * self.axis.is_finite(omega)
         return _substitute(flipped, diagonal[::-1], self.axis.point(omega), sides)[::-1].T @ left
-
-
-def _residues(poles: Array, B: Array, C: Array) -> tuple[Array, Array]:
-    """Return the distinct poles and their flattened residues; a common-pole fit has few."""
-    residues = (C.T[:, :, None] * B[:, None, :]).reshape(len(B), len(C) * B.shape[1])
-    order = np.argsort(poles)
-    poles = poles[order]
-    starts = np.flatnonzero(poles[1:] != poles[:-1]) + 1
-    if len(starts) + 1 >= len(poles):
-        return poles, residues[order]
-    starts = np.concatenate([[0], starts])
-    return poles[starts], np.add.reduceat(residues[order], starts)
 
 
 def _substitute(T: Array | None, diagonal: Array, s: Array, Y: Array) -> Array:

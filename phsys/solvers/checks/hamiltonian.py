@@ -1,39 +1,18 @@
-"""The default check."""
+"""The check by level crossings."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ...forms.candidates import storage_candidates
-from ...forms.verification import Form
-from ..check_problem import Certificate, CheckProblem, CheckSolver
-
-#: A form with this relative error ends the search; a worse one is kept in case nothing beats it.
-GOOD_FORM = 1e-13
-#: How many further candidates are tried once a valid form is in hand.
-SECOND_CHANCES = 3
+from .exact import ExactCheck
 
 
 @dataclass(frozen=True)
-class Hamiltonian(CheckSolver):
+class Hamiltonian(ExactCheck):
     """Decide passivity by the level crossings of the response, and find Q from a Riccati equation.
 
     A level is a singular value of ``G(j omega)`` exactly when ``j omega`` is an eigenvalue of a
     Hamiltonian matrix of order 2n. The cost is O(n^3). The string for this solver is ``"hamiltonian"``.
     """
 
-    def solve(self, problem: CheckProblem) -> Certificate:
-        passive = problem.test.passive
-        if not (passive and problem.wants_form):
-            return Certificate(passive=passive)
-        accepted: list[tuple[Form, Certificate]] = []
-        chances = SECOND_CHANCES
-        for Q, nearby in storage_candidates(problem.test, problem.supply):
-            chances -= any(not form.rough for form, _ in accepted)
-            if (form := problem.form(Q, nearby)) is not None:
-                accepted.append((form, Certificate(True, Q, nearby=nearby)))
-            if not chances or (form is not None and form.error <= GOOD_FORM):
-                break
-        if not accepted:
-            return Certificate(passive=True)
-        return min(accepted, key=lambda one: (one[0].rough * one[0].drift, one[0].error))[1]
+    _methods = ("hamiltonian",)

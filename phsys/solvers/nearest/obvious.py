@@ -8,15 +8,13 @@ from functools import partial
 
 import numpy as np
 
-from ...analysis.passivity import RESULT_TOLERANCE, UNRELIABLE, PassivityTest
-from ...analysis.stabilization import clear_of_axis, pole_scale
+from ...analysis.passivity import RESPONSE_ROUNDING, RESULT_TOLERANCE, UNRELIABLE, PassivityTest
+from ...analysis.stabilization import clear_of_axis
 from ...metrics.frobenius import Frobenius
 from ...numerics.linalg import Array, norm, weighted_norm
 from ...numerics.system import System
 from ..problem import Problem
 
-#: Poles on the axis are also tried this far left, relatively: the nearer, the more rounding D must cover.
-CLEARANCES = (1e-7, 1e-6, 1e-5)
 #: A shift of all poles is sought over so many decades, on a grid of so many points that is refined so often.
 DECADES, POINTS, REFINEMENTS = 8, 13, 5
 #: Each round of that search learns of one more peak.
@@ -47,9 +45,9 @@ def _stable_starts(problem: Problem, rival: float) -> Iterator[PassivityTest]:
     starts = [problem.stable_start(mirror) for mirror in (False, True)]
     starts.append(clear_of_axis(given, given))
     if not test.model.spectrum.unstable:
-        starts += [
-            given._replace(A=given.A - k * pole_scale(given) * np.eye(len(given.A))) for k in CLEARANCES
-        ]
+        # D must cover the rounding of a resonance, whose height is residue / shift: balance the two changes.
+        shift = np.sqrt(RESPONSE_ROUNDING * norm(given.B) * norm(given.C))
+        starts += [given._replace(A=given.A - k * shift * np.eye(len(given.A))) for k in (0.1, 1, 10)]
     for system in starts:
         if problem.relative_error(system) < rival and (test := problem.test_of(system)).stable:
             yield test

@@ -9,11 +9,13 @@ import numpy as np
 from ... import inputs
 from ...analysis.passivity import MAX_ROUNDING, PassivityTest
 from ...analysis.stabilization import CLEARANCE, MAX_SENSITIVITY, pole_scale
+from ...analysis.sweep import CLIMB_ACCURACY
 from ...errors import SolverError, UnsupportedError
 from ...numerics.linalg import weighted_norm
+from ...numerics.resolvents.update import UPDATE_STATES, updatable
 from ...numerics.system import System
 from ...results import Status
-from ..problem import Candidate, NearestSolver, Problem
+from ..problem import SAFETY, Candidate, NearestSolver, Problem
 from ..served import frobenius_weights
 from .peak_step import Directions, Step, linearised_step
 
@@ -42,7 +44,8 @@ class PeakSQP(NearestSolver):
     """Find the nearest passive model to a stable one, in the `~phsys.Frobenius` metric.
 
     Each step linearises the peaks of the response that are near or above the level, and takes the
-    least change that removes them. It needs one eigendecomposition of A, and finds a local optimum.
+    least change that removes them. It finds a local optimum. A step needs one eigendecomposition of A,
+    or on a large model an update of an earlier one.
     The string for this solver is ``"peak-sqp"``.
 
     Parameters
@@ -95,6 +98,7 @@ class _Descent:
         self.rightmost = test.poles.real.max(initial=-self.clearance) / CLEARANCE_SLACK
         self.most_sensitivity = max(MAX_SENSITIVITY, SENSITIVITY_GROWTH * test.resolvent.sensitivity)
         self.active = Directions(np.zeros(0), np.zeros((0, len(given.D))), np.zeros((0, given.D.shape[1])))
+        self.accuracy = CLIMB_ACCURACY if len(given.A) < UPDATE_STATES else SAFETY / 100
         self.aim = problem.level
         self.damping = self.penalty = 0.0
         self.best: System | None = None
@@ -149,9 +153,11 @@ class _Descent:
         # The penalty must exceed the multipliers, and make the full step a descent.
         for_descent = 2 * (there - here) / excess if excess else 0.0
         self.penalty = max(PENALTY_MEMORY * self.penalty, PENALTY_EXCESS * step.price, for_descent)
-        resolvent = self.test.resolvent if "A" in problem.metric.fixed else None
         for halvings in range(MAX_HALVINGS):
-            trial = problem.test_of(self.moved(step.change, 0.5**halvings), resolvent)
+            system, known = self.moved(step.change, 0.5**halvings), self.test.resolvent
+            trial = problem.test_of(
+                system._replace(A=updatable(known, system.A)), known, accuracy=self.accuracy
+            )
             if self.is_well_determined(trial):
                 merit = self.cost(trial.system) + self.penalty * supply.excess(
                     trial.sampled_peak[0], self.aim

@@ -1,0 +1,197 @@
+"""A proof by interval bounds on the pole-residue form, which needs no Hamiltonian eigenvalue problem.
+
+On an interval ``omega = centre + t * half`` with t in [-1, 1], each ``1 / (s - p_k)`` is a geometric series
+::
+
+    1 / (s - p_k) = a_k + b_k t (1 + q_k t + (q_k t)^2 + ...),
+
+and so ``G = G_0 + t G_1 + E``, where |E| is at most the norms of G_2 to G_DEGREE, the geometric tail, and the
+error of the form itself. The largest value is convex in G, and E moves it by |E| at most. On the line
+``G_0 + t G_1`` it is therefore below the chords through t = -1, 0 and 1, and above each chord's extension.
+The parts of an interval that these bounds put on one side of the level are done; the rest is halved.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import SolverError
+from ..numerics.kinds.pole_residue import PoleResidue
+from ..numerics.kinds.realization import Realization
+from ..numerics.linalg import EPS, Array
+from ..numerics.resolvents.partial_fractions import CHUNK
+from ..supply import Supply
+from .peaks import frequency_grid
+
+#: The terms of the series are summed up to this power of t, and bounded one pole at a time beyond it.
+DEGREE = 5
+#: An interval is halved without a look unless all its series have a ratio below this.
+MAX_RATIO = 0.6
+#: The form is of no use if its decomposition has an error this large, relative to the damping.
+MAX_COUPLING = 0.1
+#: A rough bound on that error will do if it is this share of the room below the level.
+ROUGH_SHARE = 1e-4
+#: An interval is not halved once its values are known to this relative accuracy, or to a few times their
+#: error.
+RESOLUTION, ERRORS = 1e-12, 4
+#: From this many open intervals on, their median says how many the proof will take.
+FORECAST_INTERVALS = 64
+#: The first intervals span this many steps of the sweep's grid.
+GRID_STRIDE = 3
+#: Each round at least halves an interval, so this many exhaust double precision.
+MAX_HALVINGS = 200
+
+
+class Undecided(SolverError):
+    """The enclosure cannot settle a level. The message says why."""
+
+
+class Enclosed(NamedTuple):
+    """What is proved about a level."""
+
+    #: Frequencies inside and at the ends of every stretch that is not proved to be below the level.
+    omega: Array
+    #: By how much a value may exceed the level where it is not proved to do so.
+    doubt: float
+    #: Whether a value is proved to exceed it.
+    exceeded: bool
+
+
+class _Chart(NamedTuple):
+    """A half of the axis, in a variable x such that ``1 / (s - p) = (a + b x) / (c + d x)``."""
+
+    a: complex
+    b: complex
+    c: Array
+    d: Array
+    #: Whether x is 1 / omega, not omega.
+    inverted: bool
+
+    def omega(self, x: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return 1 / x if self.inverted else x
+
+
+class _Bounds(NamedTuple):
+    """For some intervals: the largest value on the line at t = -1, 0 and 1, and the two parts of |E|."""
+
+    values: Array
+    remainder: Array
+    error: Array
+
+
+def enclose(
+    model: Realization, supply: Supply, level: float, size: float, budget: float, room: float = 0.0
+) -> Enclosed:
+    """Prove on which side of a level the largest value is at each frequency, within `budget` intervals.
+
+    `room` is how far below the level the values are expected to stay. With much of it, a rough bound on the
+    error of the decomposition will do.
+    """
+    if not (coupling := model.resolvent.coupling(ROUGH_SHARE * min(max(room, 0) / size, 1))) < MAX_COUPLING:
+        raise Undecided("A is defective or has a pole on the axis, or nearly so")
+    form, grid = model.pole_residue, frequency_grid(model.spectrum)
+    a, b, c, d = form.axis.fraction(form.fractions.poles)
+    middle = 2 * model.spectrum.span[1]
+    lower = np.append(grid[grid < middle][::GRID_STRIDE], middle)
+    upper = np.append(1 / grid[grid > middle][::-GRID_STRIDE], 1 / middle)
+    search = _Search(form, coupling, supply, level, size, budget)
+    for chart, edges in ((_Chart(a, b, c, d, False), lower), (_Chart(b, a, d, c, True), upper)):
+        search.cover(chart, np.stack([edges[:-1], edges[1:]], axis=1))
+    return Enclosed(np.concatenate(search.found), search.doubt, search.exceeded)
+
+
+class _Search:
+    """The bisection, and what it has found."""
+
+    def __init__(
+        self, form: PoleResidue, coupling: float, supply: Supply, level: float, size: float, budget: float
+    ) -> None:
+        self.form, self.supply, self.level, self.size, self.budget = form, supply, level, size, budget
+        self.coupling = coupling
+        self.found, self.doubt, self.exceeded = [np.zeros(0)], 0.0, False
+
+    def cover(self, chart: _Chart, intervals: Array) -> None:
+        """Settle some rows of lower and upper ends."""
+        step = max(1, CHUNK // (8 * self.form.fractions.width))  # small enough for the cache
+        for _ in range(MAX_HALVINGS):
+            if not len(intervals):
+                return
+            parts = [self._bounds(chart, intervals[k : k + step]) for k in range(0, len(intervals), step)]
+            bounds = _Bounds(*map(np.concatenate, zip(*parts)))
+            self._spend(bounds)
+            intervals = self._open_halves(chart, intervals, bounds)
+        raise Undecided("the intervals became too narrow")
+
+    def _bounds(self, chart: _Chart, intervals: Array) -> _Bounds:
+        """Return the bounds. The remainder is infinite where a pole is too near for the series."""
+        form, centre, half = self.form, intervals.mean(axis=1)[:, None], np.diff(intervals) / 2
+        inverse = 1 / (chart.c + chart.d * centre)
+        q = -chart.d * half * inverse
+        ratios = abs(q)
+        bounds = _Bounds(np.zeros((len(q), 3)), np.full(len(q), np.inf), np.zeros(len(q)))
+        usable = ratios.max(axis=1) < MAX_RATIO
+        if not usable.all():
+            centre, half, inverse, q, ratios = (M[usable] for M in (centre, half, inverse, q, ratios))
+
+        a = (chart.a + chart.b * centre) * inverse
+        b = a * q if not chart.b else (chart.b * chart.c - chart.a * chart.d) * half * inverse**2
+        G_0, G_1 = form.fractions.combination(a) + form.D, form.fractions.combination(b)
+        line = self.supply.largest(np.concatenate([G_0 - G_1, G_0, G_0 + G_1]))
+        bounds.values[usable] = line.reshape(3, -1).T
+
+        series = abs(b) / (1 - ratios)
+        remainder = (series * ratios**DEGREE) @ form.sizes
+        for _ in range(2, DEGREE + 1):
+            b *= q
+            remainder += np.linalg.norm(form.fractions.combination(b), axis=(1, 2))
+        bounds.remainder[usable], bounds.error[usable] = remainder, form.error(abs(a) + series, self.coupling)
+        return bounds
+
+    def _spend(self, bounds: _Bounds) -> None:
+        """Give up as soon as the budget is spent, or sure to be: the remainder falls as the width squared."""
+        known = np.isfinite(bounds.remainder)
+        self.budget -= len(known)
+        gaps = np.maximum(abs(bounds.values[known, 1] - self.level), RESOLUTION * self.size)
+        pieces = np.sqrt(bounds.remainder[known] / gaps)
+        forecast = len(pieces) * np.median(pieces) if len(pieces) >= FORECAST_INTERVALS else 0
+        if not forecast <= self.budget:
+            raise Undecided("the response hugs the level over a band")
+
+    def _open_halves(self, chart: _Chart, intervals: Array, bounds: _Bounds) -> Array:
+        """Return what remains open of each half of the intervals, and note what is found."""
+        centre, half = intervals.mean(axis=1), np.diff(intervals)[:, 0] / 2
+        middle = bounds.values[:, 1] - self.level
+        slack = bounds.remainder + bounds.error
+        spread = abs(bounds.values[:, ::2] - bounds.values[:, 1:2]).max(axis=1)
+        resolved = spread + bounds.remainder <= np.maximum(ERRORS * bounds.error, RESOLUTION * self.size)
+        resolved |= np.isfinite(slack) & (half <= 4 * EPS * centre)
+
+        above, below = middle - slack > 0, middle + spread + slack <= 0
+        unsure = resolved & ~below & (middle - spread - slack <= 0)
+        self.exceeded |= bool(above.any())
+        self.doubt = max(self.doubt, float((middle + spread + slack)[unsure].max(initial=0)))
+        self.found.append(chart.omega(np.concatenate([centre[above | unsure], intervals[unsure].ravel()])))
+
+        halves = []
+        for sign, end, other in ((-1, 0, 2), (1, 2, 0)):
+            rise, fall = (bounds.values[:, k] - bounds.values[:, 1] for k in (end, other))
+            # Open are the |t| with middle + |t| rise + slack > 0 and middle - |t| fall - slack <= 0.
+            first, second = _where_positive(middle + slack, rise), _where_positive(slack - middle, fall)
+            start, stop = np.maximum(first[0], second[0]), np.minimum(first[1], second[1])
+            part = (start <= stop) & ~resolved
+            ends = (
+                centre[part, None] + sign * half[part, None] * np.stack([start, stop], axis=1)[part, ::sign]
+            )
+            halves.append(np.clip(ends * (1 + 2 * EPS * np.array([-1, 1])), *np.hsplit(intervals[part], 2)))
+        return np.concatenate(halves)
+
+
+def _where_positive(constant: Array, slope: Array) -> tuple[Array, Array]:
+    """Return the ends of the part of [0, 1] where ``constant + t slope >= 0``, crossed if there is none."""
+    with np.errstate(all="ignore"):
+        root = -constant / slope
+    start = np.where(constant >= 0, 0.0, np.where(slope > 0, root, np.inf))
+    return start, np.where((constant >= 0) & (slope < 0), np.minimum(root, 1.0), 1.0)

@@ -1,0 +1,64 @@
+"""The pole-residue form of a realization, with a bound on how far its response is from the true one."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy.sparse
+
+from ..linalg import EPS, Array, norm, sharp_product
+from ..resolvents.partial_fractions import PartialFractions
+
+if TYPE_CHECKING:
+    from .realization import Realization
+
+
+class PoleResidue:
+    """``G = D + sum_k R_k / (s - p_k)``, from the computed eigenvectors V of A.
+
+    In those states the true system is ``(diag(p) + F, V^-1 B, C V, D)``, where F is the error of the
+    decomposition. With the poles' distances d from the axis, ``X = diag(1 / (s - p))`` and
+    ``phi >= |d^-1/2 F d^-1/2|``, the Neumann series bounds what F changes on the axis by ::
+
+        phi / (1 - phi)  |C V X d^1/2|  |d^1/2 X V^-1 B|.
+    """
+
+    def __init__(self, model: Realization) -> None:
+        _, B, C, self.D = model.system
+        decomposition = model.resolvent
+        left, right, self.axis = decomposition.left, decomposition.right, decomposition.axis
+        modal_B = left @ B
+        (modal_C, error_C), (rebuilt_B, error_B) = _product(C, right), _product(right, modal_B)
+        self.fractions = fractions = PartialFractions(decomposition.poles, modal_B, modal_C)
+
+        # Bounds on the errors of the rows of V^-1 B, from their residual, and of the columns of C V.
+        error_B = 2 * np.linalg.norm(abs(left) @ (abs(B - rebuilt_B) + error_B), axis=1)
+        error_C = np.linalg.norm(error_C, axis=0)
+        size_B, size_C = np.linalg.norm(modal_B, axis=1), np.linalg.norm(modal_C, axis=0)
+        terms = fractions.by_pole(size_B * size_C)
+
+        #: A bound on the norm of each residue.
+        self.sizes = terms if fractions.residues is None else np.linalg.norm(fractions.residues, axis=1)
+        summing = (len(fractions.poles) + sum(self.D.shape)) * EPS
+        self._residue_errors = (
+            fractions.by_pole(error_B * (size_C + error_C) + size_B * error_C) + summing * terms
+        )
+        self._constant_error = sum(self.D.shape) * EPS * norm(self.D)
+        weighted = (
+            np.stack([size_C + error_C, size_B + error_B], axis=1) ** 2 * abs(decomposition.offsets)[:, None]
+        )
+        self._weighted = fractions.by_pole(weighted)
+
+    def error(self, reach: Array, phi: float) -> Array:
+        """Return a bound on the error of G, for each row of bounds on ``1 / |s - p_k|``."""
+        of_coupling = phi / (1 - phi) * np.sqrt(reach**2 @ self._weighted).prod(axis=1)
+        return of_coupling + reach @ self._residue_errors + self._constant_error
+
+
+def _product(M: Any, N: Any) -> tuple[Array, Array]:
+    """Return ``M N`` and a bound on each entry's error. If either is sparse, the sums are short."""
+    for factor in (M, N):
+        if scipy.sparse.issparse(factor):
+            return M @ N, (np.diff(factor.indptr).max() + 2) * EPS * (abs(M) @ abs(N))
+    return sharp_product(M, N)

@@ -1,0 +1,45 @@
+"""What the checks share that rest on the exact test: its verdict, and Q from a Riccati equation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from ...analysis.passivity import METHODS, PassivityTest
+from ...forms.candidates import storage_candidates
+from ...forms.verification import Form
+from ..check_problem import Certificate, CheckProblem, CheckSolver
+
+#: A form with this relative error ends the search; a worse one is kept in case nothing beats it.
+GOOD_FORM = 1e-13
+#: How many further candidates are tried once a valid form is in hand.
+SECOND_CHANCES = 3
+
+
+@dataclass(frozen=True)
+class ExactCheck(CheckSolver):
+    """The default check: an enclosure, or else the crossings. Its string is ``"auto"``."""
+
+    #: The methods of proof that the test may use.
+    _methods: ClassVar[tuple[str, ...]] = METHODS
+
+    def configure(self, test: PassivityTest) -> None:
+        """Let a test use this check's methods of proof only."""
+        test.methods = self._methods
+
+    def solve(self, problem: CheckProblem) -> Certificate:
+        self.configure(problem.test)
+        passive = problem.test.passive
+        if not (passive and problem.wants_form):
+            return Certificate(passive=passive)
+        accepted: list[tuple[Form, Certificate]] = []
+        chances = SECOND_CHANCES
+        for Q, nearby in storage_candidates(problem.test, problem.supply):
+            chances -= any(not form.rough for form, _ in accepted)
+            if (form := problem.form(Q, nearby)) is not None:
+                accepted.append((form, Certificate(True, Q, nearby=nearby)))
+            if not chances or (form is not None and form.error <= GOOD_FORM):
+                break
+        if not accepted:
+            return Certificate(passive=True)
+        return min(accepted, key=lambda one: (one[0].rough * one[0].drift, one[0].error))[1]
