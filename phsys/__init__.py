@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .io import load, save
     from .metrics import H2, Frobenius, Metric, QuadraticMetric, Response
     from .models import PHSystem, ScatteringPH, StateSpaceBR
+    from .models.fits import fit_br, fit_pr
     from .models.functions import (
         cayley_from_scattering,
         cayley_to_scattering,
@@ -29,13 +30,14 @@ if TYPE_CHECKING:
         to_ph,
         to_sph,
     )
-    from .plot import convergence_plot, correction_plot, resistance_plot, sigma_plot
-    from .results import BoundedRealReport, Correction, PositiveRealReport, Status
+    from .plot import convergence_plot, correction_plot, fit_plot, resistance_plot, sigma_plot
+    from .results import BoundedRealReport, Correction, Fit, PositiveRealReport, Status
 
 __all__ = [
     "H2",
     "BoundedRealReport",
     "Correction",
+    "Fit",
     "Frobenius",
     "Metric",
     "ModelError",
@@ -57,6 +59,9 @@ __all__ = [
     "convergence_plot",
     "correction_plot",
     "examples",
+    "fit_br",
+    "fit_plot",
+    "fit_pr",
     "is_bounded_real",
     "is_positive_real",
     "load",
@@ -74,7 +79,7 @@ __all__ = [
 
 _SUBMODULES = ("examples", "rf", "solvers")
 #: Where the other names live, from the lightest module to the heaviest.
-_HOMES = ("errors", "results", "inputs", "metrics", "models", "models.functions", "io", "plot")
+_HOMES = ("errors", "results", "inputs", "metrics", "models", "models.functions", "models.fits", "io", "plot")
 
 
 def __getattr__(name: str) -> Any:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 if TYPE_CHECKING:
-    from .results import Correction, Report
+    from .results import Correction, Fit, Report
 
 #: A printed report lists at most this many bands; the attribute holds all.
 BANDS_SHOWN = 6
@@ -99,14 +99,32 @@ def correction_table(correction: Correction) -> tuple[str, Rows]:
     if correction.lower_bound is not None:
         kept = f" that keeps {_enumerated(correction.bound_scope)}" if correction.bound_scope else ""
         bound = f" (at least {correction.lower_bound:.4g} for a passive model{kept})"
-    how = "converged in" if correction.status == "converged" else f"{correction.status} after"
-    return f"{_percent(correction.relative_error)} relative error, {how} {correction.seconds:.2g} s", [
-        ("distance", f"{correction.distance:.4g}{bound}"),
-        ("matrices", ", ".join(_changes(correction.matrix_changes))),
-        ("response", f"changed by at most {correction.response_change:.3g}"),
-        extreme_row(correction.report),
-        ("solver", _work(correction)),
-    ]
+    ending = _ending(correction.status, correction.seconds)
+    return (
+        f"{_percent(correction.relative_error)} relative error, {ending}",
+        [
+            ("distance", f"{correction.distance:.4g}{bound}"),
+            ("matrices", ", ".join(_changes(correction.matrix_changes))),
+            ("response", f"changed by at most {correction.response_change:.3g}"),
+            extreme_row(correction.report),
+            ("solver", _work(correction)),
+        ],
+    )
+
+
+def fit_table(fit: Fit, Hz: bool = False) -> tuple[str, Rows]:
+    """Return the title and the rows of a fit."""
+    rows = [("RMS error", f"{fit.rms_error:.3g}")]
+    if not np.isclose(fit.weighted_error, fit.rms_error, atol=0):
+        rows.append(("weighted error", f"{fit.weighted_error:.3g}"))
+    rows.append(("worst error", f"{fit.worst_error:.3g} at {frequency_text(fit.worst_omega, Hz)}"))
+    rows.append(("DC error", "the data have no DC point" if fit.dc_error is None else f"{fit.dc_error:.3g}"))
+    rows.append(("floor", f"{fit.floor:.3g}, the RMS distance of the data from passive data"))
+    return f"Passive fit with {fit.order} poles, {_ending(fit.status, fit.seconds)}", rows
+
+
+def _ending(status: str, seconds: float) -> str:
+    return f"{status} {'in' if status == 'converged' else 'after'} {float(f'{seconds:.2g}'):g} s"
 
 
 def _work(correction: Correction) -> str:

@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .numerics.linalg import Array
-from .printing import Rows, as_html, as_text, correction_table, report_table
+from .printing import Rows, as_html, as_text, correction_table, fit_table, report_table
 
 
 def read_only(values: Any) -> Array:
@@ -161,3 +161,49 @@ class Correction(Record):
 
     def _table(self) -> tuple[str, Rows]:
         return correction_table(self)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Record):
+    """How well a result of `fit_br` or `fit_pr` follows its data. All is measured on the returned model."""
+
+    #: The number of poles. The model has as many states for each input.
+    order: int
+    #: The RMS of the error over all frequencies and entries, without weights.
+    rms_error: float
+    #: The largest error of any entry, and its frequency in rad/s.
+    worst_error: float
+    worst_omega: float
+    #: The largest error of an entry at DC; None if the data have no DC point.
+    dc_error: float | None
+    #: The RMS distance of the data from passive data. No passive model has a lower `rms_error`.
+    floor: float
+    #: Whether the fit ended by itself.
+    status: Status
+    #: The duration of the call.
+    seconds: float
+    #: The RMS error under the weights, which is what is minimised; relative for ``weights="relative"``.
+    weighted_error: float
+    #: Why the fit is poor or misses its tolerance; None if it does not.
+    cause: str | None
+    #: The frequencies in rad/s, in increasing order, and the data as frequencies x outputs x inputs.
+    omega: Array
+    data: Array
+
+    def summary(self, Hz: bool = False) -> str:
+        """Return the record as a few lines of text.
+
+        Parameters
+        ----------
+        Hz : bool
+            Give frequencies in Hz, not in rad/s.
+
+        Returns
+        -------
+        str
+            What ``print(model.fit)`` shows.
+        """
+        return as_text(*fit_table(self, Hz))
+
+    def _table(self) -> tuple[str, Rows]:
+        return fit_table(self)

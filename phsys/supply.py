@@ -19,6 +19,7 @@ from .numerics.linalg import Array, adjoint, lyapunov, norm, ratio, sym
 from .numerics.scaling import normalize
 from .numerics.system import System
 from .numerics.transforms import cayley
+from .printing import gain_text
 from .results import BoundedRealReport, PositiveRealReport, Report
 
 
@@ -126,6 +127,17 @@ class Supply(ABC):
         """Return a constant response whose values are all `size` below the level."""
         return np.zeros(shape)
 
+    def inward(self, G: Array, level: float, size: float) -> Array:
+        """Return a change of which a passive G may take any multiple k with ``|k - 1/2| <= 1/2``."""
+        return self.centre(G.shape, level, size) - G
+
+    def clipped(self, G: Array, level: float) -> Array:
+        """Return the nearest matrices to those of a stack whose values are at most a level."""
+        G, over = G.astype(complex), self.largest(G) > level
+        values, u, v = self.directions(G[over])
+        G[over] -= (u.swapaxes(1, 2) * np.maximum(values - level, 0)[:, None]) @ v.conj()
+        return G
+
     def passive_output(self, system: System, frequency: float, size: float) -> Array:
         """Return a C that makes a stable system passive if its D is, with room where it can."""
         return np.zeros_like(system.C)
@@ -151,6 +163,10 @@ class Supply(ABC):
     def describe(self, value: float) -> str:
         """Return a value in the user's terms."""
         return f"a value of {value:.12g}"
+
+    def reaches(self, value: float) -> str:
+        """Return a clause on the worst value of some data."""
+        return f"they reach {self.describe(value)}"
 
     def __repr__(self) -> str:
         return f"<supply rate: {self.name}>"
@@ -255,6 +271,9 @@ class _Scattering(PortSupply):
     def describe(self, value: float) -> str:
         return f"a gain of {value:.12g}"
 
+    def reaches(self, value: float) -> str:
+        return f"their gain reaches {gain_text(value)}"
+
     def dissipation(self, factors: Factors) -> Array:
         _, R, _, F, P, D = factors
         eye = np.eye(len(D))
@@ -334,6 +353,9 @@ class _Impedance(PortSupply):
 
     def centre(self, shape: tuple[int, ...], level: float, size: float) -> Array:
         return (size - level) * np.eye(shape[0])
+
+    def inward(self, G: Array, level: float, size: float) -> Array:
+        return size * np.eye(len(G))
 
     def passive_output(self, system: System, frequency: float, size: float) -> Array:
         # The output that is collocated with the input, C = B'Q, for the Q with A'Q + QA = -I.

@@ -73,7 +73,7 @@ def test_fix_touchstone_to_spice_with_a_plot(capsys):
     assert main(["fix", "a\n.end $x$.s2p", "-o", "out.sp", "--order", "4", "--plot", "out.png"]) == 0
     assert ".SUBCKT a__end__x_ p1 p2\n" in Path("out.sp").read_text()
     assert Path("out.png").read_bytes().startswith(b"\x89PNG")
-    assert "RMS fit error" in capsys.readouterr().out
+    assert "RMS error" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(

@@ -19,6 +19,7 @@ LAYERS = [
     {"cli"},
     {"rf", "io", "plot", "examples"},
     {"models"},
+    {"fitting"},
     {"solvers"},
     {"metrics"},
     {"forms"},

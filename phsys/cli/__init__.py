@@ -47,7 +47,9 @@ def _parser() -> argparse.ArgumentParser:
         choices=("npz", "mat", "sp"),
         help="of the files in a folder (default: sp for Touchstone files, else as the input)",
     )
-    fix.add_argument("--plot", metavar="PNG", help="draw what the correction did; a folder for several files")
+    fix.add_argument(
+        "--plot", metavar="PNG", help="draw the fit, or what the correction did; a folder for several files"
+    )
     fix.add_argument("--solver", type=str.lower, choices=_SOLVERS, default="auto", help="(default auto)")
     fix.add_argument(
         "--metric",
@@ -57,8 +59,16 @@ def _parser() -> argparse.ArgumentParser:
     )
     fix.add_argument("--margin", type=float, default=0.0, help="keep the gain at most 1 - MARGIN")
     fix.add_argument("--order", type=int, help="the number of poles of a fit (default: automatic)")
-    fix.add_argument("--keep-dc", action="store_true", help="keep the response at DC (response metric)")
-    fix.add_argument("--time-limit", type=float, metavar="SECONDS", help="for the correction of each file")
+    fix.add_argument("--tol", type=float, help="the RMS error at which a fit stops (default: at the noise)")
+    fix.add_argument(
+        "--keep-dc",
+        action=argparse.BooleanOptionalAction,
+        help="keep the response at DC (default: only the DC point of Touchstone data)",
+    )
+    fix.add_argument(
+        "--reference-pin", action="store_true", help="give a netlist a last pin in place of the ground"
+    )
+    fix.add_argument("--time-limit", type=float, metavar="SECONDS", help="for the work on each file")
 
     for command in (check, fix):
         impedance = "model files hold Y or Z, and are to be positive real"

@@ -69,6 +69,8 @@ def _plan(options: Namespace) -> list[Job]:
     inputs.number(options.margin, "--margin", below=float("inf") if options.positive_real else 1.0)
     if options.order is not None:
         inputs.count(options.order, "--order")
+    if options.tol is not None:
+        inputs.number(options.tol, "--tol", strict=True)
     if options.time_limit is not None:
         inputs.number(options.time_limit, "--time-limit")
     sources = [Path(name).absolute() for name in options.files]

@@ -14,14 +14,14 @@ from matplotlib.figure import Figure
 from .. import io, rf
 from ..errors import ModelError
 from ..files import check_writable, replacing
-from ..metrics import H2, Frobenius, Metric, Response
+from ..metrics import H2, Frobenius, Metric
 from ..metrics.response import own_response
 from ..models import Model, PHSystem
 from ..plot import correction_plot
-from ..printing import as_text, extreme_row, frequency_text
+from ..plot.fit import fit_plot
+from ..printing import as_text, correction_table, extreme_row, fit_table, frequency_text
 from ..results import Report
-from ..rf.fitting import fit_error, network_of
-from ..rf.mixed_mode import to_pins
+from ..rf.fitting import network_of
 from ..rf.network import sampled_report
 from ..rf.touchstone import is_touchstone, stem_of
 
@@ -79,28 +79,32 @@ def fix(job: Job, options: Namespace) -> Outcome:
     sampled, spice = _is_sampled(job.source), job.output.suffix.lower() in SPICE_SUFFIXES
     kind = _metric_name(options, sampled)
     _check_outputs(job, spice, is_fit=sampled and kind != "frobenius")
-    if options.order is not None and not sampled and len(options.files) == 1:
-        raise ModelError("--order is for Touchstone files; a model file keeps its states")
+    for flag, value in (("--order", options.order), ("--tol", options.tol)):
+        if value is not None and not sampled and len(options.files) == 1:
+            raise ModelError(f"{flag} is for Touchstone files; a model file keeps its states")
     settings = {"solver": options.solver, "margin": options.margin, "time_limit": options.time_limit}
     settings["progress"] = "auto" if options.jobs == 1 else False
     metric: Metric | None = {"frobenius": Frobenius(), "h2": H2()}.get(kind)
 
-    network = network_of(rf.read_touchstone(job.source, options.waves)) if sampled else None
-    if network is not None:
-        to_pins(network)
-        fixed = rf.fit(network, options.order, keep_dc=options.keep_dc, metric=metric, **settings)
+    if sampled:
+        network = rf.read_touchstone(job.source, options.waves)
+        fixed = rf.fit(
+            network, options.order, tol=options.tol, keep_dc=options.keep_dc, metric=metric, **settings
+        )
     else:
         model = io.load(job.source)
         nearest = model.nearest_pr if _is_impedance(model, options) else model.nearest_br
-        fixed = nearest(metric=metric or own_response(model._system, options.keep_dc), **settings)
-    text = _describe(fixed, network, job)
+        fixed = nearest(metric=metric or own_response(model._system, bool(options.keep_dc)), **settings)
+    text = _describe(fixed, job)
 
     with ExitStack() as pending:  # the figure takes its place only once the model has
         if job.plot is not None:
-            figure = correction_plot(fixed, ax=Figure((10.0, 6.2)), Hz=sampled, data=network).figure
+            figure = (fit_plot if sampled else correction_plot)(
+                fixed, ax=Figure((10.0, 6.2)), Hz=sampled
+            ).figure
             figure.savefig(pending.enter_context(replacing(job.plot)), dpi=120)
         if spice:
-            rf.write_spice(fixed, job.output, name=stem_of(job.source))
+            rf.write_spice(fixed, job.output, name=stem_of(job.source), reference_pin=options.reference_pin)
         else:
             io.save(_to_store(fixed), job.output)
     return Outcome(0, text, {})
@@ -149,24 +153,22 @@ def _check_outputs(job: Job, spice: bool, is_fit: bool) -> None:
         check_writable(job.plot)
 
 
-def _describe(fixed: Any, network: Any, job: Job) -> str:
+def _describe(fixed: Any, job: Job) -> str:
     correction = fixed.correction
-    given, after = correction.original, correction.report
     peak, omega = correction.original_peak
-    label, value = extreme_row(after, peak)
-    where = frequency_text(omega, Hz=network is not None) + ", not stable" * (not correction.original_stable)
-    rows = [
-        ("states", str(fixed.nstates)),
-        (label, f"{value} before (at {where}), {extreme_row(after)[1]} after"),
-    ]
-    if network is None:
-        rows.append(("change", f"at most {correction.response_change:.3g} in the response"))
+    (label, before), (_, after) = extreme_row(correction.report, peak), extreme_row(correction.report)
+    if fixed.fit is not None:
+        title, rows = fit_table(fixed.fit, Hz=True)
+        rows.append((label, after))
     else:
-        data = Response(2 * np.pi * network.f, network.s)
-        errors = [fit_error(one, data) for one in (given, fixed)]
-        rows.append(("RMS fit error", "{:.4g} before, {:.4g} after".format(*errors)))
-    rows.append(("wrote", ", ".join(ascii(str(path))[1:-1] for path in (job.output, job.plot) if path)))
-    return as_text(correction._table()[0], rows)
+        title, where = (
+            correction_table(correction)[0],
+            frequency_text(omega) + ", not stable" * (not correction.original_stable),
+        )
+        rows = [(label, f"{before} before (at {where}), {after} after")]
+        rows.append(("change", f"at most {correction.response_change:.3g} in the response"))
+    written = ", ".join(ascii(str(path))[1:-1] for path in (job.output, job.plot) if path)
+    return as_text(title, [("states", str(fixed.nstates)), *rows, ("wrote", written)])
 
 
 def _json_number(value: float) -> float | str:

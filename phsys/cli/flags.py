@@ -7,9 +7,13 @@ import re
 #: Patterns and their replacements, applied in this order.
 _TRANSLATIONS = (
     (r"use keep_dc=False, or a smaller margin", "leave out --keep-dc, or give a smaller --margin"),
+    (r"keep_dc=False", "--no-keep-dc"),
+    (r"\btime_limit\b", "--time-limit"),
+    (r"\btol=", "--tol "),
+    (r"leave the order to be found", "leave out --order"),
     (r"\border=(\d+)", r"--order \1"),
     (r"\b(another|a lower) order\b", r"\1 --order"),
-    (r"\btry a margin\b", "try a --margin"),
+    (r"\btry a( smaller)? margin\b", r"try a\1 --margin"),
     (r"\btry another (solver|metric)\b", r"try another --\1"),
     (r"\b(solver)='([\w-]+)'", r"--\1 \2"),
     (r"metric=phsys\.Response\([^)]*\)", "--metric response"),

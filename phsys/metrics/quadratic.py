@@ -38,16 +38,18 @@ class Quadratic(NamedTuple):
         """Return the value at a change of T."""
         return self.rest + float(np.sum((change @ self.R.T - self.goal) ** 2))
 
-    def with_ridge(self, scale: Array) -> Quadratic:
-        """Return the same error plus a small multiple of each coefficient's change.
+    def with_ridge(self, scale: Array, centre: Array) -> Quadratic:
+        """Return the same error plus a small multiple of each coefficient's change from `centre`.
 
         `scale` balances the states. One that the input does not reach has a response of pure rounding,
         which a huge coefficient must not be allowed to exploit.
         """
         columns, n = np.linalg.norm(self.R, axis=0), len(scale)
         columns[:n] = np.maximum(columns[:n], UNREACHED * scale * (columns[:n] / scale).max(initial=0))
-        R = np.vstack([self.R, np.diag(RIDGE * np.where(columns > 0, columns, 1.0))])
-        return self._replace(R=R, goal=np.pad(self.goal, ((0, 0), (0, len(columns)))))
+        ridge = RIDGE * np.where(columns > 0, columns, 1.0)
+        return self._replace(
+            R=np.vstack([self.R, np.diag(ridge)]), goal=np.hstack([self.goal, centre * ridge])
+        )
 
 
 class QuadraticMetric(Metric):

@@ -35,7 +35,7 @@ def unpack(sys: Any) -> tuple[System, dict[str, Any]]:
         return inputs.system(sys.A, sys.B, sys.C, sys.D), labels_of(sys)
     raise ModelError(
         "sys must be a state-space model or a transfer function of python-control or scipy.signal, not "
-        f"{type(sys).__name__}; pass matrices as StateSpaceBR(A, B, C, D), and fit data with phsys.rf.fit"
+        f"{type(sys).__name__}; pass matrices as StateSpaceBR(A, B, C, D), and fit data with phsys.fit_br"
     )
 
 

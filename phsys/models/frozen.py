@@ -12,7 +12,7 @@ from ..errors import ModelError
 from ..numerics.linalg import Array
 from ..numerics.system import System
 from ..printing import Rows, as_html, as_text
-from ..results import Correction
+from ..results import Correction, Fit
 
 #: A summary names at most this many signals of a kind.
 LABELS_SHOWN = 6
@@ -23,6 +23,8 @@ class FrozenStateSpace(control.StateSpace):
 
     #: What `nearest_br` or `nearest_pr` did to produce this model; None on other models.
     correction: Correction | None = None
+    #: How well this model follows the data that it was fitted to; None on other models.
+    fit: Fit | None = None
     #: A storage matrix to try first when a port-Hamiltonian form is asked for.
     _storage: Array | None = None
     _vector_fit: Any = None
@@ -90,11 +92,18 @@ class FrozenStateSpace(control.StateSpace):
 
     @property
     def _memory(self) -> tuple[Any, ...]:
-        return self.correction, self._storage, self._vector_fit
+        return self.correction, self._storage, self._vector_fit, self.fit
 
-    def _remember(self, correction: Correction | None, storage: Array | None, fit: Any = None) -> Self:
+    def _remember(
+        self,
+        correction: Correction | None,
+        storage: Array | None,
+        vector_fit: Any = None,
+        fit: Fit | None = None,
+    ) -> Self:
         object.__setattr__(self, "correction", correction)
-        self._storage, self._vector_fit = storage, fit
+        object.__setattr__(self, "fit", fit)
+        self._storage, self._vector_fit = storage, vector_fit
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -115,7 +124,9 @@ class FrozenStateSpace(control.StateSpace):
             ("outputs", _listed(self.output_labels)),
             ("time", sampling if self.dt else "continuous"),
         ]
-        if self.correction is not None:
+        if self.fit is not None:
+            rows.append(("fit", f"{self.fit.order} poles, RMS error {self.fit.rms_error:.3g}"))
+        elif self.correction is not None:
             rows.append(("correction", self.correction._table()[0]))
         return f"{type(self).__name__} {self.name}", rows
 

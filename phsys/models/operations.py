@@ -75,22 +75,38 @@ def nearest(
 ) -> tuple[System, Correction, Array | None]:
     """Return the matrices of the nearest passive model, the record, and a storage matrix if one is known."""
     _require_continuous(model, "a correction")
-    solver, metric = nearest_solver(solver), Frobenius() if metric is None else metric
-    if not isinstance(metric, Metric):
+    solver, metric = nearest_solver(solver), checked_metric(metric) or Frobenius()
+    level, monitor = level_of(supply, margin), monitor_of(time_limit, progress, callback)
+    problem = Problem(matrices_for(model, supply), metric, level, monitor, supply)
+    system, Q, correction = correct(problem, solver)
+    unchanged = system is problem.system
+    return system, replace(correction, original=model), model._storage if unchanged else Q
+
+
+def checked_metric(metric: Any) -> Metric | None:
+    """Return a metric or None, or say that the argument is neither."""
+    if metric is not None and not isinstance(metric, Metric):
         raise ModelError(
             f"metric must be Frobenius(), H2(), Response(omega) or another Metric, not {metric!r}"
         )
-    margin = inputs.number(margin, "margin", below=supply.widest_margin)
+    return metric
+
+
+def level_of(supply: Supply, margin: float) -> float:
+    """Return the level that a margin asks for."""
+    return supply.limit - inputs.number(margin, "margin", below=supply.widest_margin)
+
+
+def monitor_of(
+    time_limit: float | None, progress: bool | str, callback: Callable[[Progress], Any] | None
+) -> Monitor:
+    """Return the monitor of some long work, whose clock starts now."""
     if time_limit is not None and time_limit != np.inf:
         time_limit = inputs.number(time_limit, "time_limit")
     inputs.choice(progress, "progress", ("auto", True, False))
     if callback is not None and not callable(callback):
         raise ModelError(f"callback must be callable, not {callback!r}")
-    monitor = Monitor(time_limit, progress, callback)
-    problem = Problem(matrices_for(model, supply), metric, supply.limit - margin, monitor, supply)
-    system, Q, correction = correct(problem, solver)
-    unchanged = system is problem.system
-    return system, replace(correction, original=model), model._storage if unchanged else Q
+    return Monitor(time_limit, progress, callback)
 
 
 def transformed(model: FrozenStateSpace, parameters: str, z0: Any, to_scattering: bool) -> System:

@@ -1,6 +1,7 @@
 """Figures, in python-control's conventions: each returns a `control.ControlPlot` and shows nothing."""
 
 from .correction import convergence_plot, correction_plot
+from .fit import fit_plot
 from .passivity import resistance_plot, sigma_plot
 
-__all__ = ["convergence_plot", "correction_plot", "resistance_plot", "sigma_plot"]
+__all__ = ["convergence_plot", "correction_plot", "fit_plot", "resistance_plot", "sigma_plot"]

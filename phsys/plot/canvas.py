@@ -70,9 +70,11 @@ def owns_figure(ax: Any) -> bool:
     return ax is None or isinstance(ax, Figure)
 
 
-def frequency_axis(ax: Axes, low: float, high: float, Hz: bool, labelled: bool = True) -> None:
+def frequency_axis(
+    ax: Axes, low: float, high: float, Hz: bool, labelled: bool = True, linear: bool = False
+) -> None:
     """Set up a frequency axis whose ticks can be read over any range."""
-    decades = np.log10(high / low)
+    decades = 0.0 if linear else np.log10(high / low)
     ax.set_xscale("log" if decades > 0.7 else "linear")
     ax.set_xlim(low, high)
     if decades <= 0.7:

@@ -31,7 +31,7 @@ class Curve:
         self.model = as_model(sys)
         self.axis = axis_of(self.model.dt)
         system = matrices_for(self.model, supply)
-        with numerical_work(system):
+        with numerical_work(len(system.A)):
             self.test = PassivityTest(Realization(system, axis=self.axis), supply, supply.limit, TOLERANCE)
             self.peak, omega = self.test.peak
             self.peak_omega, self.bands = (

@@ -4,7 +4,8 @@ This module needs scikit-rf, which the extra ``rf`` installs.
 """
 
 from .fitting import fit
+from .spice import write_spice
 from .touchstone import read_touchstone
-from .vector_fit import enforce_passivity, from_vector_fit, write_spice
+from .vector_fit import enforce_passivity, from_vector_fit
 
 __all__ = ["enforce_passivity", "fit", "from_vector_fit", "read_touchstone", "write_spice"]

@@ -3,21 +3,19 @@
 from __future__ import annotations
 
 import copy
-import re
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 from numpy.typing import ArrayLike
 
 from .. import inputs
 from ..errors import ModelError
-from ..files import AnyPath, as_path, replacing
 from ..metrics import Metric, Response
 from ..metrics.response import own_response
 from ..models import StateSpaceBR
 from ..numerics.kinds.realization import transfer
-from ..numerics.linalg import Array, norm
+from ..numerics.linalg import norm
+from ..numerics.rational.common_pole import common_pole_system, pole_columns
 from ..numerics.system import System
 from .network import has_plain_reference, scikit_rf
 
@@ -52,38 +50,28 @@ def from_vector_fit(vf: Any) -> StateSpaceBR:
     ports = round(np.sqrt(len(constants)))
     if not ports or residues.shape != (ports**2, len(poles)) or len(constants) != ports**2:
         raise ModelError("vf.residues must have a row for each entry of S and a column for each pole")
-    real, imaginary = _columns(poles)
+    real, imaginary = pole_columns(poles)
     order = len(real) + len(imaginary)
     inputs.check_size("the fit's A", (ports * order,) * 2, blocks=True)
 
-    blocks = [[[p.real, p.imag], [-p.imag, p.real]] if p.imag else [[p.real]] for p in poles]
-    drive, C = np.zeros((order, 1)), np.zeros((ports**2, order))
-    drive[real, 0] = np.where(poles.imag, 2, 1)
-    C[:, real], C[:, imaginary] = residues.real, residues.imag[:, poles.imag != 0]
-    A, eye = scipy.linalg.block_diag(np.zeros((0, 0)), *blocks), np.eye(ports)
-    name = getattr(vf.network, "name", None)
     return StateSpaceBR(
-        np.kron(eye, A),
-        np.kron(eye, drive),
-        C.reshape(ports, ports * order),
-        constants.reshape(ports, ports),
+        *common_pole_system(poles, residues, constants.reshape(ports, ports)),
         dt=0,
-        name=str(name).replace(".", "_") if name else None,
+        name=model_name(vf.network),
     )
 
 
-def _columns(poles: Array) -> tuple[Array, Array]:
-    """Return the states that carry the residues' real parts, and the complex ones' imaginary parts."""
-    widths = np.where(poles.imag, 2, 1)
-    first = np.cumsum(widths) - widths
-    return first, first[widths == 2] + 1
+def model_name(network: Any) -> str | None:
+    """Return a network's name as python-control allows it."""
+    name = getattr(network, "name", None)
+    return str(name).replace(".", "_") if name else None
 
 
 def with_outputs(vf: Any, model: StateSpaceBR) -> Any:
     """Return a new fit with the residues and constants of a model that has the fit's A and B."""
     fitted = copy.deepcopy(vf)
     poles = np.asarray(vf.poles)
-    real, imaginary = _columns(poles)
+    real, imaginary = pole_columns(poles)
     C = model.C.reshape(model.D.size, len(real) + len(imaginary))
     fitted.residues = C[:, real].astype(complex)
     fitted.residues[:, poles.imag != 0] += 1j * C[:, imaginary]
@@ -114,7 +102,7 @@ def corrected(
 
 
 def _check_network(system: System, network: Any) -> None:
-    _check_reference(network)
+    check_reference(network)
     if network.s.shape[1:] != system.D.shape:
         raise ModelError("vf.network has another number of ports than the fit; set the right one, or None")
     step = 1 + len(network.f) // 20
@@ -129,7 +117,7 @@ def _check_network(system: System, network: Any) -> None:
                 )
 
 
-def _check_reference(network: Any) -> None:
+def check_reference(network: Any) -> None:
     if not has_plain_reference(network):
         raise ModelError(
             "the reference impedance is complex, not positive or frequency-dependent, which no circuit "
@@ -182,30 +170,3 @@ def enforce_passivity(
 def keeps_poles(metric: Metric | None) -> bool:
     """Return whether a correction in a metric, by default the data's, is a vector fit again."""
     return metric is None or {"A", "B"} <= set(metric.fixed)
-
-
-def write_spice(model: Any, path: AnyPath, name: str = "s_equivalent") -> None:
-    """Write a fit as a SPICE subcircuit, atomically, through scikit-rf's writer.
-
-    The pins are the ports in order, each against ground.
-
-    Parameters
-    ----------
-    model : StateSpaceBR or skrf.vectorFitting.VectorFitting
-        A result of `fit` or of `enforce_passivity`.
-    path : str or path-like
-        The file. An existing one is replaced.
-    name : str
-        The subcircuit's name. Anything but ASCII letters, digits and underscores becomes an underscore.
-    """
-    vf = getattr(model, "_vector_fit", model)
-    if not isinstance(vf, scikit_rf().vectorFitting.VectorFitting) or vf.network is None or vf.poles is None:
-        raise ModelError(
-            "model must be a result of phsys.rf.fit with its poles kept, or a fit with its network"
-        )
-    _check_reference(vf.network)
-    safe = re.sub(r"\W", "_", str(name), flags=re.ASCII)
-    with replacing(as_path(path)) as scratch:
-        vf.write_spice_subcircuit_s(
-            str(scratch), fitted_model_name=safe if safe[:1].isalpha() else f"s_{safe}"
-        )

@@ -30,10 +30,10 @@ from .checks.exact import ExactCheck
 
 
 @contextmanager
-def numerical_work(system: System) -> Iterator[None]:
+def numerical_work(states: int) -> Iterator[None]:
     """Choose the BLAS threads for a model, and turn a failure of LAPACK into an error of phsys."""
     try:
-        with blas_threads_for(len(system.A)):
+        with blas_threads_for(states):
             yield
     except (np.linalg.LinAlgError, SlycotError) as error:
         raise SolverError(f"linear algebra failed on this model ({error}); try to rescale it") from error
@@ -41,7 +41,7 @@ def numerical_work(system: System) -> Iterator[None]:
 
 def decide(system: System, supply: PortSupply, solver: CheckSolver, tol: float) -> bool:
     """Return the verdict alone, which is cheaper than a report."""
-    with numerical_work(system):
+    with numerical_work(len(system.A)):
         problem = CheckProblem(system, supply, tol)
         _confirm(problem, solver)
         return problem.test.passive
@@ -49,7 +49,7 @@ def decide(system: System, supply: PortSupply, solver: CheckSolver, tol: float) 
 
 def check(system: System, supply: PortSupply, solver: CheckSolver, tol: float) -> Report:
     """Return the full report."""
-    with numerical_work(system):
+    with numerical_work(len(system.A)):
         problem = CheckProblem(system, supply, tol, wants_report=True)
         residual = _confirm(problem, solver).residual
         return problem.test.report(residual)
@@ -59,7 +59,7 @@ def check_discrete(
     system: System, axis: FrequencyAxis, supply: PortSupply, solver: CheckSolver, tol: float
 ) -> Report:
     """Return the report on a discrete system. A solver that looks for a Q sees its bilinear image."""
-    with numerical_work(system):
+    with numerical_work(len(system.A)):
         test, residual = PassivityTest(Realization(system, axis=axis), supply, supply.limit, tol), None
         if isinstance(solver, ExactCheck):
             solver.configure(test)
@@ -107,7 +107,7 @@ def find_form(
 ) -> Factors:
     """Return a verified port-Hamiltonian form. `known` is a storage matrix to try before the solver."""
     inputs.check_size("a port-Hamiltonian form is dense, and its Q", system.A.shape)
-    with numerical_work(system):
+    with numerical_work(len(system.A)):
         problem = CheckProblem(system, supply, wants_form=True, normalize=normalize)
         test = problem.test
         if not test.passive:

@@ -30,7 +30,7 @@ def correct(problem: Problem, solver: NearestSolver) -> tuple[System, Array | No
     """Return the verified model, a storage matrix if the solver found one, and the record."""
     given, metric = problem.system, problem.metric
     metric.check(given)
-    with numerical_work(given):
+    with numerical_work(len(given.A)):
         if problem.test.stable and problem.test.passive:
             bound = None if isinstance(metric, Frobenius) else 0.0
             candidate, test = Candidate(given, lower_bound=bound, status=Status.UNCHANGED), problem.test

@@ -56,6 +56,8 @@ class Monitor:
         self.iterations = 0
         #: Those calls, by the name of the `stage` that they were made in.
         self.stages: dict[str, int] = {}
+        #: What the progress bar says until there is a passive model.
+        self.note = ""
         #: Pairs of seconds and the least relative error until then.
         self.history: list[tuple[float, float]] = []
 
@@ -124,13 +126,16 @@ class Monitor:
         """Remove the progress bar."""
         if self._bar is not None:
             self._bar.close()
+            self._bar = None
 
     def _draw(self, error: float) -> None:
         if self._bar is None:
             from tqdm import tqdm
 
             self._bar = tqdm(desc="phsys", unit=" steps", initial=self.iterations - 1, leave=False)
-        self._bar.set_postfix_str(f"relative error {error:.4g}", refresh=False)
+        self._bar.set_postfix_str(
+            f"relative error {error:.4g}" if error < np.inf else self.note, refresh=False
+        )
         self._bar.update()
 
 

@@ -61,6 +61,8 @@ class CuttingPlane(NearestSolver):
         search = _Search(problem, problem.metric)
         status, depth = None, search.safety
         T, lower = search.given + search.cuts.whitening.center, search.cuts.whitening.least
+        if problem.start is not None:
+            T = search.start
         for _ in range(self.max_iterations):
             test = search.test_of(T, accuracy=PEAK_SHARE * depth)
             search.offer(search.restore_feasibility(T, test, depth))
@@ -99,13 +101,14 @@ class _Search:
         self.plain = metric.quadratic(given)
         self.space = space = self.plain.space
         self.given = space.fold(*problem.system[2:])
+        self.start = self.given if problem.start is None else space.fold(*problem.start[2:])
         self.reciprocal = reciprocal = metric.keeps_reciprocity(given)
         if reciprocal and not space.folded and self.given.size > MAX_RECIPROCAL_UNKNOWNS:
             raise UnsupportedError(
                 f"keeping this model reciprocal takes {self.given.size} unknowns, over the limit of "
                 f"{MAX_RECIPROCAL_UNKNOWNS}; use a common-pole realization, or reciprocal=False"
             )
-        self.quadratic = self.plain.with_ridge(space.balancing(given.size))
+        self.quadratic = self.plain.with_ridge(space.balancing(given.size), self.start - self.given)
         self.safety = SAFETY + given.rounding / given.size
         self.watched = np.zeros(0)
 

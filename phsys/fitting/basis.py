@@ -1,0 +1,102 @@
+"""The real basis of a set of poles, and the least-squares fit in it."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.linalg
+
+from ..numerics.linalg import Array, norm
+from ..numerics.rational.common_pole import common_pole_system, pole_columns
+from ..numerics.system import System
+from ..supply import Supply
+from .samples import Samples
+
+#: Stands for an infinite frequency, in units of the highest sample.
+FAR = 1e12
+
+
+class Basis:
+    """The terms ``d / (s - p)`` of stable poles, with ``d = -Re p`` so that each peaks at 1, and a constant.
+
+    A complex pole stands for a pair, and has two columns: the sum of the two terms, and j times their
+    difference. If the samples have a DC value to keep, each column loses its value at 0, and there is no
+    constant. The columns of poles above the samples lose it too, or they would be nearly constant themselves.
+    """
+
+    def __init__(self, poles: Array, samples: Samples) -> None:
+        self.poles, self.dc, self.shape = poles, samples.dc, samples.data.shape[1:]
+        self.first, self.second = pole_columns(poles)
+        self.order = len(self.first) + len(self.second)
+        self.is_pair = poles.imag != 0
+        self._from_dc = np.repeat(abs(poles) > samples.omega[-1], 1 + self.is_pair) | (self.dc is not None)
+
+    def terms(self, omega: Array, power: int = 1) -> Array:
+        """Return the columns of the poles alone, for ``(d / (s - p))^power``."""
+        s, d = 1j * omega[:, None], -self.poles.real
+        upper, lower = d / (s - self.poles), d[self.is_pair] / (s - self.poles[self.is_pair].conj())
+        if power == 2:
+            upper, lower = upper * upper, lower * lower
+        columns = np.empty((len(omega), self.order), complex)
+        columns[:, self.first] = upper
+        columns[:, self.second - 1] += lower
+        columns[:, self.second] = 1j * (upper[:, self.is_pair] - lower)
+        return columns
+
+    def __call__(self, omega: Array, power: int = 1) -> Array:
+        """Return all columns. The squares are derivatives in the poles, and have no constant."""
+        columns = self.terms(omega, power) - self._at_dc(power)
+        return np.hstack([columns, np.ones((len(omega), 1))]) if power == 1 and self.dc is None else columns
+
+    def system(self, X: Array) -> System:
+        """Return the model of some coefficients, which have a row for each column of the basis."""
+        residues = X[self.first].astype(complex)
+        residues[self.is_pair] += 1j * X[self.second]
+        D = (X[-1] if self.dc is None else self.dc.ravel()) - self._at_dc(1) @ X[: self.order]
+        return common_pole_system(self.poles, residues.T * -self.poles.real, D.reshape(self.shape))
+
+    def _at_dc(self, power: int) -> Array:
+        return self.terms(np.zeros(1), power)[0].real * self._from_dc
+
+
+class LeastSquares:
+    """The coefficients X that minimise ``|F X - target|^2 + |ridge * X|^2``, F being the weighted basis.
+
+    The ridge is a share of the error that has been reached, for coefficients of the natural size. It stands
+    in for passivity, which keeps poles from cancelling at a huge size, and never limits the accuracy.
+    """
+
+    def __init__(
+        self, samples: Samples, supply: Supply, poles: Array, ridge: float, target: Array | None = None
+    ) -> None:
+        self.samples, self.supply, self.poles, self.ridge = samples, supply, poles, ridge
+        self.basis = Basis(poles, samples)
+        self.root = np.sqrt(samples.weights / samples.data[0].size)[:, None]
+        F = real_rows(self.root * self.basis(samples.omega))
+        lengths = np.maximum(
+            np.linalg.norm(F, axis=0) * samples.data[0].size ** 0.5, np.finfo(float).tiny ** 0.5
+        )
+        units = (
+            np.array([supply.unit(samples.size / length) for length in lengths]) * samples.data[0].size ** 0.5
+        )
+        #: Q has the rows of the samples' real and imaginary parts, and then those of the ridge.
+        self.Q, self.R = scipy.linalg.qr(
+            np.vstack([F, np.diag(ridge / units / len(units) ** 0.5)]), mode="economic", check_finite=False
+        )
+        target = self.padded(samples.target if target is None else target)
+        projection = self.Q.T @ target
+        self.X, self.residual = self.solve(projection), target - self.Q @ projection
+        #: The root of the minimum, with the ridge's share.
+        self.error = norm(self.residual)
+
+    def padded(self, columns: Array) -> Array:
+        """Return weighted complex columns in the rows of Q."""
+        return np.vstack([columns.real, columns.imag, np.zeros((len(self.R), columns.shape[1]))])
+
+    def solve(self, M: Array, trans: str = "N") -> Array:
+        """Return ``R^-1 M``, or with ``"T"`` the same for the transpose of R."""
+        return scipy.linalg.solve_triangular(self.R, M, trans=trans, check_finite=False) if len(M) else M
+
+
+def real_rows(M: Array) -> Array:
+    """Return the real parts above the imaginary ones."""
+    return np.vstack([M.real, M.imag])

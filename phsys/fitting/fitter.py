@@ -1,0 +1,381 @@
+"""From samples to a verified passive model: the order, the refinement, and the last correction."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import inputs
+from ..analysis.passivity import PassivityTest
+from ..errors import SolverError
+from ..metrics.base import Metric
+from ..metrics.response import Response
+from ..numerics.linalg import Array, sym
+from ..numerics.system import System
+from ..results import Correction, Status
+from ..solvers.correcting import correct
+from ..solvers.monitor import Monitor
+from ..solvers.nearest.cutting_plane import CuttingPlane
+from ..solvers.problem import NearestSolver, Problem
+from ..supply import Supply
+from .basis import Basis, LeastSquares
+from .constrained import LEAST_VIOLATION, PassiveResidues
+from .growth import ACCURACY, Growth, Stage, new_poles, ridge_for
+from .refinement import PASSIVE_RIDGE, refined
+from .samples import Samples
+from .vector_fitting import RESOLVED
+
+#: Without a tolerance, doubling the order must cut the error by this power of 2; the order counts from an
+#: offset.
+ORDER_PRICE, ORDER_OFFSET = 0.12, 8
+#: The same with a tolerance to be met.
+EAGER_ORDER_PRICE = 0.03
+#: The search goes past its best order by this factor and by so many poles, before it ends.
+LOOK_FACTOR, LOOK_POLES = 1.25, 14
+#: It also ends when two passive fits in a row, each of this many times the order, have not paid.
+CHECK_FACTOR = 1.45
+#: An automatic order leaves so many samples to each pole, lest the model interpolate them, or is this low.
+SAMPLES_PER_AUTOMATIC_POLE, FEW_POLES = 2, 20
+#: Passivity is costly if it multiplies the error by this.
+COSTLY = 1.1
+#: A fit that meets the tolerance costs this much less than any other; among them the lowest order wins.
+MEETS_TOLERANCE = 1e6
+#: Keeps an exponential finite.
+LARGEST_EXPONENT = 100.0
+#: Under a time limit: the share of the time left for the search, for comparing orders, and for the
+#: refinement.
+SEARCH_SHARE, CHOICE_SHARE, REFINEMENT_SHARE = 0.5, 0.3, 0.5
+#: Of many samples, the passive fits use so many for each pole, and at least so many.
+PASSIVE_SAMPLES_PER_POLE, LEAST_PASSIVE_SAMPLES = 12, 2000
+#: Data count as reciprocal if making the model so adds less than this share to its squared error.
+RECIPROCITY_PRICE = 0.02
+#: If the verified error is this many times the estimate, the next order is tried too, up to so many orders.
+DISAPPOINTING, MAX_ATTEMPTS = 1.5, 3
+#: Costs that differ by less than this, an error of 1 %, are the same.
+SAME_COST = 0.01
+#: A kept DC value stays this far inside the level, relatively, so that the constraints near DC have room.
+DC_ROOM = 2e-7
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a user asks of a fit."""
+
+    supply: Supply
+    level: float
+    order: int | None
+    tol: float | None
+    keep_dc: bool
+    #: The solver of the last correction, and its metric if that is not the error against the data.
+    solver: NearestSolver
+    metric: Metric | None = None
+
+
+class Outcome(NamedTuple):
+    """A verified model."""
+
+    poles: Array
+    #: The least-squares fit on these poles, and the passive model.
+    original: System
+    system: System
+    correction: Correction
+    response: Array
+    error: float
+
+
+class Fitter:
+    """One fit. Frequencies stay in rad/s throughout, since the basis is free of units."""
+
+    def __init__(self, samples: Samples, request: Request, monitor: Monitor) -> None:
+        self.given, self.request, self.monitor, self.supply = samples, request, monitor, request.supply
+        counted = samples.weights > 0
+        self.samples = Samples(samples.omega[counted], samples.data[counted], samples.weights[counted])
+        if request.keep_dc and samples.omega[0] == 0:
+            self.samples = replace(self.samples, dc=self._passive_dc(samples.data[0]))
+        # No passive model comes nearer than the nearest passive data, so the poles are sought for those.
+        passive_data = self.supply.clipped(self.samples.data, request.level)
+        self.floor = self.samples.error(passive_data - self.samples.data)
+        self.growth = Growth(replace(self.samples, data=passive_data), self.supply, monitor)
+        #: The most poles that the samples and the size limit allow.
+        self.most = min(int(counted.sum()) - 1, inputs.block_limit() // samples.data.shape[2])
+        self.status, self.reciprocal = Status.CONVERGED, False
+        #: The samples with their DC value and their symmetry settled, and a thinned copy of those.
+        self.settled = self.thinned = self.samples
+        self._passive: dict[int, PassiveResidues] = {}
+
+    def run(self) -> Outcome:
+        """Return the best verified model."""
+        with self._phase("vector fitting", SEARCH_SHARE):
+            self._search()
+        self._settle_data(min(self.growth.stages, key=self._least_cost))
+        outcomes: list[Outcome] = []
+        failure: SolverError | None = None
+        remaining = list(self.growth.stages)
+        for _ in range(min(MAX_ATTEMPTS, len(remaining))):
+            with self._phase("pole refinement", CHOICE_SHARE):
+                stage = self._choose(remaining)
+            remaining = [
+                other for other in remaining if other.order < stage.order or other.error < stage.error / 2
+            ]
+            try:
+                estimate = self._best_refined(stage, remaining)
+                outcomes.append(self._correct(estimate))
+            except SolverError as error:
+                failure = error
+            else:
+                if self.monitor.interruption or self._as_estimated(outcomes[-1], estimate):
+                    break
+            if not remaining:
+                break
+        if not outcomes:
+            raise SolverError(f"no fit could be made passive ({failure}); try another order") from failure
+        return min(outcomes, key=lambda outcome: outcome.error)
+
+    def cost(self, stage: Stage, error: float, added: int = 0) -> float:
+        """Return what a fit on a stage's poles and some `added` ones is judged by: error and order."""
+        request, order = self.request, stage.order + added
+        if request.tol is not None and error <= request.tol:
+            return order - MEETS_TOLERANCE
+        error = math.hypot(error, 5 * ACCURACY * self.samples.size)
+        if request.order is not None and request.tol is None:
+            return math.log(error)
+        # The poles are unknowns too, beside the residues that `overfit` accounts for.
+        freedom = 1 - order / (2 * self.samples.data.size)
+        price = ORDER_PRICE if request.tol is None else EAGER_ORDER_PRICE
+        return math.log(math.hypot(error, stage.overfit) / freedom) + price * math.log(order + ORDER_OFFSET)
+
+    def _least_cost(self, stage: Stage) -> float:
+        return self.cost(stage, math.hypot(stage.error, self.floor))
+
+    def _search(self) -> None:
+        """Add poles until they only fit noise or activity, or the order or the tolerance is reached."""
+        growth, request = self.growth, self.request
+        most = min(
+            self.most, request.order or max(len(self.samples.omega) // SAMPLES_PER_AUTOMATIC_POLE, FEW_POLES)
+        )
+        if request.tol is not None and request.order is None:
+            most = self.most
+        checked, best_passive, least = 0, np.inf, np.inf
+        while (last := growth.stages[-1]).order < most and not self.monitor.interruption:
+            if last.error <= ACCURACY * self.samples.size or self._meets_tolerance(last):
+                break
+            if request.order is None or request.tol is not None:
+                best = min(growth.stages, key=self._least_cost)
+                if last.order >= LOOK_FACTOR * max(best.order, growth.delay_order) + LOOK_POLES:
+                    break
+                # A stable fit can follow data that are not causal, by a huge gain outside their band.
+                if last.order >= max(CHECK_FACTOR * checked, LOOK_POLES) and best is last:
+                    self._settle_data(last)
+                    checked, cost = last.order, self.cost(last, self._passive_fit(last, least).error)
+                    least, best_passive = min((least, best_passive), (cost, last.order))
+                    if last.order >= CHECK_FACTOR**2 * best_passive:
+                        break
+            growth.grow(most)
+
+    def _meets_tolerance(self, stage: Stage) -> bool:
+        if self.request.tol is None or math.hypot(stage.error, self.floor) > self.request.tol:
+            return False
+        self._settle_data(stage)
+        return self._refine(stage).error <= self._enough
+
+    @property
+    def _enough(self) -> float:
+        """The error at which to stop, with room for the gap of the last correction."""
+        return max(ACCURACY * self.samples.size, (self.request.tol or 0.0) * (1 - 2 * CuttingPlane.gap))
+
+    def _settle_data(self, stage: Stage) -> None:
+        """Decide on reciprocity, and on the DC value of data without one, now that there is a good fit."""
+        samples = self.samples
+        if self.request.keep_dc and self.given.omega[0] > 0:
+            samples = replace(samples, dc=None)
+            fit = LeastSquares(samples, self.supply, stage.poles, ridge_for(stage.error, samples))
+            samples = replace(
+                samples, dc=self._passive_dc((fit.basis(np.zeros(1)) @ fit.X).reshape(fit.basis.shape))
+            )
+        self.samples = samples
+        reciprocal = samples.data.shape[1] == samples.data.shape[2] > 1 and self._is_reciprocal(stage)
+        if reciprocal != self.reciprocal or (self.request.keep_dc and self.given.omega[0] > 0):
+            self._passive.clear()  # their cuts and errors were those of other constraints
+        self.reciprocal = reciprocal
+        if reciprocal:
+            data = (samples.data + samples.data.swapaxes(1, 2)) / 2
+            samples = replace(samples, data=data, dc=None if samples.dc is None else sym(samples.dc))
+        self.settled = samples
+        count = max(PASSIVE_SAMPLES_PER_POLE * stage.order, LEAST_PASSIVE_SAMPLES)
+        self.thinned = samples.thinned(count, self.growth.stages[-1].hard_samples)[0]
+
+    def _is_reciprocal(self, stage: Stage) -> bool:
+        """Return whether the skew part of the data is negligible, or noise that the poles cannot follow."""
+        skew_part = (self.samples.data - self.samples.data.swapaxes(1, 2)) / 2
+        size, error = (
+            self.samples.error(skew_part),
+            math.hypot(stage.error, self.floor, ACCURACY * self.samples.size),
+        )
+        if size**2 <= RECIPROCITY_PRICE * error**2:
+            return True
+        samples = replace(self.samples, data=skew_part, dc=None)
+        explained = (
+            size**2 - LeastSquares(samples, self.supply, stage.poles, ridge_for(error, samples)).error ** 2
+        )
+        by_chance = size**2 * (stage.order + 1) / (2 * len(samples.omega))
+        return explained <= max(RECIPROCITY_PRICE * error**2, 2 * by_chance) and size <= error
+
+    def _choose(self, stages: list[Stage]) -> Stage:
+        """Return the stage whose passive fit costs least. Its cost without passivity is a lower bound."""
+        stages = sorted(stages, key=self._least_cost)
+        known = [
+            (self.cost(one, self._passive[one.order].error), one.order, one)
+            for one in stages
+            if one.order in self._passive
+        ]
+        least, _, best = min(known, default=(np.inf, 0, stages[0]))
+        for stage in stages:
+            if self._least_cost(stage) >= least - SAME_COST or (least < np.inf and self.monitor.interruption):
+                break
+            if (cost := self.cost(stage, self._passive_fit(stage, least).error)) < least:
+                best, least = stage, cost
+        return best
+
+    def _passive_fit(self, stage: Stage, to_beat: float = np.inf) -> PassiveResidues:
+        """Return the passive fit of a stage, left unfinished once it cannot beat a cost."""
+        if stage.order in self._passive:
+            return self._passive[stage.order]
+        error = math.hypot(stage.error, self.floor)
+        fit = LeastSquares(
+            self.thinned, self.supply, stage.poles, ridge_for(error, self.samples, PASSIVE_RIDGE)
+        )
+        nearest = min(self._passive, key=lambda order: abs(order - stage.order), default=None)
+        cuts = None if nearest is None else self._passive[nearest].cuts
+        # The cost rises no faster than the logarithm of the error.
+        give_up = (
+            math.hypot(error, stage.overfit)
+            * math.exp(min(to_beat - self._least_cost(stage), LARGEST_EXPONENT))
+            if self.request.tol is None
+            else np.inf
+        )
+        passive = PassiveResidues(fit, self.request.level, self.reciprocal, cuts, give_up)
+        if passive.error <= give_up:
+            self._passive[stage.order] = passive
+        return passive
+
+    def _best_refined(self, stage: Stage, others: list[Stage]) -> PassiveResidues:
+        """Refine a stage, and the most promising lower one too, whose poles may only have been astray."""
+
+        def cost(stage: Stage, passive: PassiveResidues) -> float:
+            return self.cost(stage, passive.error, passive.fit.basis.order - stage.order)
+
+        best = self._refine(stage)
+        lower = min((one for one in others if one.order < stage.order), key=self._least_cost, default=None)
+        if (
+            lower is None
+            or self._least_cost(lower) > cost(stage, best) - SAME_COST
+            or self.monitor.interruption
+        ):
+            return best
+        other = self._refine(lower)
+        return other if cost(lower, other) < cost(stage, best) else best
+
+    def _refine(self, stage: Stage) -> PassiveResidues:
+        """Move the poles under passivity. Where that still costs much, a further pole or two may pay."""
+        request, best = self.request, self._passive_fit(stage)
+        exact_order = request.order if request.tol is None else None
+        with self._phase("pole refinement", REFINEMENT_SHARE):
+            best = self._passive[stage.order] = self._refined(best, stage)
+            unconstrained = math.hypot(stage.error, self.floor)
+            while exact_order is None and best.error > max(COSTLY * unconstrained, self._enough):
+                order = best.fit.basis.order
+                if order + 1 > min(self.most, request.order or self.most) or self.monitor.interruption:
+                    break
+                larger = self._refined(self._padded(best, order + 1), stage)
+                added = order - stage.order
+                if self.cost(stage, larger.error * COSTLY**0.5, added + 1) > self.cost(
+                    stage, best.error, added
+                ):
+                    break
+                best = larger
+            if exact_order is not None and stage.order < exact_order:
+                best = self._refined(self._padded(best, exact_order), stage)
+        return best
+
+    def _refined(self, start: PassiveResidues, stage: Stage) -> PassiveResidues:
+        return refined(start, stage.limits, self.samples.omega, self.monitor, self._enough)
+
+    def _padded(self, start: PassiveResidues, order: int) -> PassiveResidues:
+        """Return the passive fit with more poles spread over the samples, which can only lower its error."""
+        fit, omega = start.fit, self.samples.omega
+        added = RESOLVED.applied(new_poles(omega, np.arange(len(omega)), order - fit.basis.order), omega)
+        larger = LeastSquares(fit.samples, self.supply, np.concatenate([fit.poles, added]), fit.ridge)
+        return PassiveResidues(larger, start.level, start.reciprocal, start.cuts)
+
+    def _correct(self, estimate: PassiveResidues) -> Outcome:
+        """Correct the least-squares fit of all samples exactly, starting from the nearly passive one."""
+        samples, request, poles = self.settled, self.request, estimate.fit.poles
+        fit = LeastSquares(samples, self.supply, poles, ridge_for(estimate.error, samples, PASSIVE_RIDGE))
+        original, start = fit.basis.system(fit.X), fit.basis.system(estimate.X)
+        metric = request.metric or DataError(samples, fit.basis)
+        start = start._replace(A=original.A) if request.metric is None else original
+        problem = Problem(
+            original,
+            metric,
+            request.level,
+            self.monitor,
+            self.supply,
+            start if start is not original else None,
+        )
+        system, _, correction = correct(problem, request.solver)
+        if correction.status in (Status.TIME_LIMIT, Status.STOPPED):
+            self.status = correction.status
+        response = problem.test_of(system, problem.test.resolvent).response(self.given.omega)
+        return Outcome(
+            poles, original, system, correction, response, self.given.error(response - self.given.data)
+        )
+
+    def _as_estimated(self, outcome: Outcome, estimate: PassiveResidues) -> bool:
+        asymmetry = (
+            self.given.error(self.given.data - self.given.data.swapaxes(1, 2)) / 2 if self.reciprocal else 0.0
+        )
+        expected = math.hypot(estimate.error, asymmetry, LEAST_VIOLATION * self.samples.size)
+        return self.request.metric is not None or outcome.error <= DISAPPOINTING * expected
+
+    def _passive_dc(self, value: Array) -> Array:
+        room = DC_ROOM * self.supply.unit(abs(value).max()) * value.any()
+        return self.supply.clipped(value.real[None], self.request.level - room)[0].real
+
+    @contextmanager
+    def _phase(self, name: str, share: float) -> Iterator[None]:
+        """Give some work its share of the time, and note if that was not enough."""
+        with self.monitor.stage(name), self.monitor.share(share):
+            yield
+            self.status = self.monitor.interruption or self.status
+
+
+class DataError(Response):
+    """The error against the samples, with a feasible point that suits a fit whose DC value is kept."""
+
+    basis: Basis
+
+    def __init__(self, samples: Samples, basis: Basis) -> None:
+        super().__init__(samples.omega, samples.data, samples.weights, keep_dc=samples.dc is not None)
+        vars(self).update(basis=basis)
+
+    def feasible_point(self, given: PassivityTest) -> System | None:
+        """Return the DC value, drawn toward the centre of the passive set by a notch at each pole.
+
+        The constant DC value itself would leave no room where that is lossless. A band-pass
+        ``2 d s / (s^2 + 2 d s + |p|^2)`` and a high-pass ``s / (s + d)`` lie in the disc about 1/2 through 0
+        and 1, and so does their mean.
+        """
+        basis, dc = self.basis, self.basis.dc
+        if dc is None:
+            return None
+        notches, pairs = np.zeros(basis.order), basis.poles[basis.is_pair]
+        notches[basis.first] = np.where(basis.is_pair, 1.0, -1.0)
+        notches[basis.second] = -pairs.real / pairs.imag
+        inward = given.supply.inward(dc, given.level, given.size)
+        X = np.outer(notches, inward) / max(len(basis.poles), 1)
+        return basis.system(X)._replace(A=given.system.A)

@@ -1,0 +1,107 @@
+"""Moving the poles so that the best *passive* fit gets better.
+
+Its error is a function of the poles alone. That is reduced by the method of Levenberg and Marquardt, with the
+residues projected out (Kaufman, BIT 15, 1975) and the active cuts linearised in the poles too.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..numerics.linalg import EPS, Array
+from ..numerics.optimizers.least_distance import multipliers, rank_two_gram
+from ..solvers.monitor import Monitor
+from .basis import Basis, LeastSquares
+from .constrained import PassiveResidues
+from .vector_fitting import Limits
+
+#: So many steps at most, each tried with so many dampings.
+MAX_REFINEMENTS, MAX_TRIALS = 40, 5
+#: The refinement ends after so many steps in a row that each leave more than this share of the error.
+PATIENCE, SMALL_GAIN = 2, 0.993
+#: The first damping, relative to the squared error, and its factors after a success and after a failure.
+FIRST_DAMPING, EASING, STIFFENING = 1e-2, 1 / 4, 6.0
+#: A pole moves by at most this many times its distance from the axis in one step.
+LONGEST_MOVE = 1.5
+#: The ridge as a share of the error. Passivity itself keeps the residues small, so it is slight.
+PASSIVE_RIDGE = 2e-3
+
+
+def refined(
+    best: PassiveResidues, limits: Limits, omega: Array, monitor: Monitor, enough: float
+) -> PassiveResidues:
+    """Return a passive fit of the same order with no larger error. `omega` holds all sample frequencies."""
+    damping, idle = FIRST_DAMPING, 0
+    for _ in range(MAX_REFINEMENTS if len(best.fit.poles) else 0):
+        if idle >= PATIENCE or best.error <= enough or monitor.record(np.inf):
+            break
+        fit, problem = best.fit, _Linearised(best)
+        for _ in range(MAX_TRIALS):
+            poles = limits.applied(_moved(fit.basis, problem.step(damping * best.error**2)), omega)
+            moved = LeastSquares(fit.samples, fit.supply, poles, min(fit.ridge, PASSIVE_RIDGE * best.error))
+            trial = PassiveResidues(moved, best.level, best.reciprocal, best.cuts, give_up=best.error)
+            if trial.error < best.error or monitor.interruption:
+                break
+            damping *= STIFFENING
+        if trial.error >= best.error:
+            break
+        idle = idle + 1 if trial.error > SMALL_GAIN * best.error else 0
+        best, damping = trial, damping * EASING
+        monitor.note = f"{fit.basis.order} poles, passive error {best.error:.2g}"
+    return best
+
+
+class _Linearised:
+    """The error and the active cuts, to first order in the moves t of the poles.
+
+    Moving a pole by ``d (alpha + j beta)`` adds ``Psi (alpha X + beta X~)`` to the response, where Psi holds
+    the squares of its two terms, and ``X~ = (-X_2, X_1)`` is its residue turned by j. The moves are listed
+    like the columns of the basis: alpha in the first of a pair, and beta in the second.
+    """
+
+    def __init__(self, point: PassiveResidues) -> None:
+        fit, basis, cuts = point.fit, point.fit.basis, point.cuts
+        X, first, second = point.X[: basis.order], basis.second - 1, basis.second
+        # Move k acts on the columns of Psi with the indices own[k] and other[k], with these coefficients.
+        own, other = np.arange(basis.order), np.arange(basis.order)
+        other[first], other[second] = second, first
+        of_own, of_other = X.copy(), np.zeros_like(X)
+        of_own[second], of_other[first], of_other[second] = X[first], X[second], -X[second]
+        parts = (own, of_own), (other, of_other)
+
+        Psi = fit.padded(fit.root * basis(fit.samples.omega, power=2))
+        inside = fit.Q.T @ Psi
+        Psi -= fit.Q @ inside
+        gram, pull = Psi.T @ Psi, Psi.T @ fit.residual
+        self.hessian = sum(gram[np.ix_(i, j)] * (P @ Q.T) for i, P in parts for j, Q in parts)
+        self.descent = sum((pull[i] * P).sum(axis=1) for i, P in parts)
+
+        a, self.excess = point.whitened_rows()
+        at_cuts = basis(cuts.omega, power=2) - a @ inside
+        self.rows: Any = sum((at_cuts[:, i] * (cuts.directions @ P.T)).real for i, P in parts)
+        self.gram = rank_two_gram(a, cuts.directions, a, cuts.directions)
+
+    def step(self, damping: float) -> Array:
+        """Minimise ``t' H t - 2 t' descent + damping |t|^2 + |Z|^2`` under the cuts, in Z and t together."""
+        scale = np.trace(self.hessian) * EPS
+        solved = np.linalg.solve(
+            self.hessian + (damping + scale) * np.eye(len(self.rows.T)),
+            np.vstack([self.descent, self.rows]).T,
+        )
+        free, reaction = solved[:, 0], solved[:, 1:]
+        if not len(self.rows):
+            return free
+        return free - reaction @ multipliers(self.gram + self.rows @ reaction, self.excess + self.rows @ free)
+
+
+def _moved(basis: Basis, t: Array) -> Array:
+    """Return the poles after some moves. The damping changes by a factor, so that it stays positive."""
+    t, poles = np.clip(t, -LONGEST_MOVE, LONGEST_MOVE), basis.poles
+    imaginary = poles.imag.copy()
+    imaginary[basis.is_pair] = np.maximum(
+        abs(poles.imag[basis.is_pair] - poles.real[basis.is_pair] * t[basis.second]),
+        EPS * -poles.real[basis.is_pair],
+    )
+    return poles.real * np.exp(-t[basis.first]) + 1j * imaginary

@@ -1,0 +1,104 @@
+"""One step of relaxed vector fitting, and the limits that poles are kept within.
+
+Gustavsen and Semlyen, IEEE Trans. Power Delivery 14, 1999; Gustavsen, ibid. 21, 2006; Deschrijver, Mrozowski,
+Dhaene and De Zutter, IEEE Microwave Wireless Compon. Lett. 18, 2008.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from ..numerics.linalg import EPS, Array, norm
+from ..numerics.rational.common_pole import pole_block
+from .basis import LeastSquares, real_rows
+
+#: Normal equations are used while the error is at least this share of the data: they lose half the digits.
+NORMAL_EQUATIONS = 1e-5
+#: The constant of the weighting function is kept this far from 0, where its zeros would run off to infinity.
+LEAST_CONSTANT = 1e-8
+
+
+class Limits(NamedTuple):
+    """How sharp a pole may be, and how far away."""
+
+    #: The least damping, as a share of the gap between the samples around the pole.
+    damping: float
+    #: The largest magnitude, in units of the highest frequency.
+    reach: float
+
+    def applied(self, poles: Array, omega: Array) -> Array:
+        """Return the poles, stable and within the limits for some sample frequencies."""
+        k = np.clip(np.searchsorted(omega, poles.imag), 1, len(omega) - 1)
+        outside = np.maximum(omega[0] - poles.imag, poles.imag - omega[-1])
+        gap = np.maximum(omega[k] - omega[k - 1], outside)
+        poles = -np.maximum(abs(poles.real), self.damping * gap) + 1j * abs(poles.imag)
+        return poles * np.minimum(1, self.reach * omega[-1] / abs(poles))
+
+
+#: What the samples can see. A sharper pole fits the noise of one sample, and a further one does nothing.
+RESOLVED = Limits(damping=0.25, reach=30.0)
+#: For data so clean that they show more.
+EXTRAPOLATED = Limits(damping=1e-5, reach=1e7)
+
+
+def relocated(fit: LeastSquares, responses: Array) -> Array:
+    """Return the zeros of the function sigma, on the poles of a fit, that makes ``sigma h`` rational on them.
+
+    For the weighted responses h, the columns of `responses`, it minimises the sum of ``|P (sigma h)|^2``,
+    where P projects off the basis. ``sigma = F x`` is scaled so that its real part is 1 in the mean.
+    """
+    samples = fit.samples
+    F, Q = (
+        np.hstack([fit.basis.terms(samples.omega), np.ones((len(responses), 1))]),
+        fit.Q[: 2 * len(responses)],
+    )
+    mean = samples.weights @ F.real / samples.weights.sum()
+    if fit.error > NORMAL_EQUATIONS * samples.size:
+        W = real_rows(np.linalg.norm(responses, axis=1)[:, None] * F)
+        gram = W.T @ W
+        lengths = np.sqrt(np.diag(gram))
+        for h in responses.T:
+            inside = Q.T @ real_rows(h[:, None] * F)
+            gram -= inside.T @ inside
+        x = np.linalg.solve(
+            gram / np.outer(lengths, lengths) + len(gram) * EPS * np.eye(len(gram)), mean / lengths
+        )
+    else:
+        triangles = []
+        for h in responses.T:
+            W = fit.padded(h[:, None] * F)
+            triangles.append(np.linalg.qr(W - fit.Q @ (fit.Q.T @ W), mode="r"))
+        lengths = np.linalg.norm(np.linalg.norm(responses, axis=1)[:, None] * F, axis=0)
+        R = np.linalg.qr(np.vstack([*(T / lengths for T in triangles), EPS * np.eye(len(mean))]), mode="r")
+        x = scipy.linalg.cho_solve((R, False), mean / lengths)
+    x = x / lengths / (mean @ (x / lengths))
+
+    A, b = pole_block(fit.poles)
+    residues = x[:-1] * -np.diag(A) / np.copysign(max(abs(x[-1]), LEAST_CONSTANT), x[-1])
+    zeros = np.linalg.eigvals(A - np.outer(b, residues)).astype(complex)
+    return zeros[zeros.imag >= 0]
+
+
+def principal_components(responses: Array, most: int, negligible: float = 0.0) -> Array:
+    """Return a few real combinations of the columns, with the same poles and sum of squares.
+
+    What the leading ones leave is mixed at random into two more, unless it is `negligible`.
+    """
+    M, draw = real_rows(responses), np.random.default_rng(0).standard_normal
+    subspace = (
+        np.linalg.qr(M.T @ (M @ draw((M.shape[1], 2 * most))))[0]
+        if M.shape[1] > 2 * most
+        else np.eye(M.shape[1])
+    )
+    _, values, Vh = np.linalg.svd(M @ subspace, full_matrices=False)
+    count = max(int(np.sum(np.sqrt(np.cumsum(values[::-1] ** 2)) > negligible)), 1)
+    V = subspace @ Vh[: count if count <= most else most - 2].T
+    leading = responses @ V
+    if count <= most:
+        return leading
+    rest = responses - leading @ V.T
+    mixed = rest @ draw((M.shape[1], 2))
+    return np.hstack([leading, mixed * norm(rest) / (norm(mixed) or 1.0)])
