@@ -9,7 +9,8 @@ from ..numerics.linalg import norm
 from ..numerics.rational.common_pole import order_of
 from ..results import Fit, Status
 from .delay import phase_lag
-from .fitter import LOOK_POLES, Fitter, Outcome
+from .finish import Outcome
+from .fitter import LOOK_POLES, Fitter
 from .samples import Samples
 
 #: A fit is poor if its error is above this, -40 dB, in the unit of the response.

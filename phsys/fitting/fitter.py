@@ -5,36 +5,24 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
 from .. import inputs
-from ..analysis.passivity import PassivityTest
 from ..errors import SolverError
-from ..metrics.base import Metric
-from ..metrics.response import Response
 from ..numerics.linalg import Array, sym
-from ..numerics.system import System
-from ..results import Correction, Status
-from ..solvers.correcting import correct
+from ..results import Status
 from ..solvers.monitor import Monitor
-from ..solvers.nearest.cutting_plane import CuttingPlane
-from ..solvers.problem import NearestSolver, Problem
-from ..supply import Supply
-from .basis import Basis, LeastSquares
+from .basis import LeastSquares
 from .constrained import LEAST_VIOLATION, PassiveResidues
+from .finish import Outcome, corrected
 from .growth import ACCURACY, Growth, Stage, new_poles, ridge_for
 from .refinement import PASSIVE_RIDGE, refined
+from .request import Request
 from .samples import Samples
 from .vector_fitting import RESOLVED
 
-#: Without a tolerance, doubling the order must cut the error by this power of 2; the order counts from an
-#: offset.
-ORDER_PRICE, ORDER_OFFSET = 0.12, 8
-#: The same with a tolerance to be met.
-EAGER_ORDER_PRICE = 0.03
 #: The search goes past its best order by this factor and by so many poles, before it ends.
 LOOK_FACTOR, LOOK_POLES = 1.25, 14
 #: It also ends when two passive fits in a row, each of this many times the order, have not paid.
@@ -43,8 +31,6 @@ CHECK_FACTOR = 1.45
 SAMPLES_PER_AUTOMATIC_POLE, FEW_POLES = 2, 20
 #: Passivity is costly if it multiplies the error by this.
 COSTLY = 1.1
-#: A fit that meets the tolerance costs this much less than any other; among them the lowest order wins.
-MEETS_TOLERANCE = 1e6
 #: Keeps an exponential finite.
 LARGEST_EXPONENT = 100.0
 #: Under a time limit: the share of the time left for the search, for comparing orders, and for the
@@ -60,32 +46,6 @@ DISAPPOINTING, MAX_ATTEMPTS = 1.5, 3
 SAME_COST = 0.01
 #: A kept DC value stays this far inside the level, relatively, so that the constraints near DC have room.
 DC_ROOM = 2e-7
-
-
-@dataclass(frozen=True)
-class Request:
-    """What a user asks of a fit."""
-
-    supply: Supply
-    level: float
-    order: int | None
-    tol: float | None
-    keep_dc: bool
-    #: The solver of the last correction, and its metric if that is not the error against the data.
-    solver: NearestSolver
-    metric: Metric | None = None
-
-
-class Outcome(NamedTuple):
-    """A verified model."""
-
-    poles: Array
-    #: The least-squares fit on these poles, and the passive model.
-    original: System
-    system: System
-    correction: Correction
-    response: Array
-    error: float
 
 
 class Fitter:
@@ -138,16 +98,7 @@ class Fitter:
 
     def cost(self, stage: Stage, error: float, added: int = 0) -> float:
         """Return what a fit on a stage's poles and some `added` ones is judged by: error and order."""
-        request, order = self.request, stage.order + added
-        if request.tol is not None and error <= request.tol:
-            return order - MEETS_TOLERANCE
-        error = math.hypot(error, 5 * ACCURACY * self.samples.size)
-        if request.order is not None and request.tol is None:
-            return math.log(error)
-        # The poles are unknowns too, beside the residues that `overfit` accounts for.
-        freedom = 1 - order / (2 * self.samples.data.size)
-        price = ORDER_PRICE if request.tol is None else EAGER_ORDER_PRICE
-        return math.log(math.hypot(error, stage.overfit) / freedom) + price * math.log(order + ORDER_OFFSET)
+        return self.request.cost(stage.order + added, error, stage.overfit, self.samples)
 
     def _least_cost(self, stage: Stage) -> float:
         return self.cost(stage, math.hypot(stage.error, self.floor))
@@ -162,7 +113,7 @@ class Fitter:
             most = self.most
         checked, best_passive, least = 0, np.inf, np.inf
         while (last := growth.stages[-1]).order < most and not self.monitor.interruption:
-            if last.error <= ACCURACY * self.samples.size or self._meets_tolerance(last):
+            if self._is_enough(last):
                 break
             if request.order is None or request.tol is not None:
                 best = min(growth.stages, key=self._least_cost)
@@ -177,16 +128,16 @@ class Fitter:
                         break
             growth.grow(most)
 
-    def _meets_tolerance(self, stage: Stage) -> bool:
-        if self.request.tol is None or math.hypot(stage.error, self.floor) > self.request.tol:
+    def _is_enough(self, stage: Stage) -> bool:
+        if self.request.tol is None or stage.error <= ACCURACY * self.samples.size:
+            return stage.error <= self._enough(stage) or self.request.tol is not None
+        if math.hypot(stage.error, self.floor) > self.request.tol:
             return False
         self._settle_data(stage)
-        return self._refine(stage).error <= self._enough
+        return self._refine(stage).error <= self._enough(stage)
 
-    @property
-    def _enough(self) -> float:
-        """The error at which to stop, with room for the gap of the last correction."""
-        return max(ACCURACY * self.samples.size, (self.request.tol or 0.0) * (1 - 2 * CuttingPlane.gap))
+    def _enough(self, stage: Stage) -> float:
+        return self.request.enough(stage.order, self.samples)
 
     def _settle_data(self, stage: Stage) -> None:
         """Decide on reciprocity, and on the DC value of data without one, now that there is a good fit."""
@@ -287,7 +238,7 @@ class Fitter:
         with self._phase("pole refinement", REFINEMENT_SHARE):
             best = self._passive[stage.order] = self._refined(best, stage)
             unconstrained = math.hypot(stage.error, self.floor)
-            while exact_order is None and best.error > max(COSTLY * unconstrained, self._enough):
+            while exact_order is None and best.error > max(COSTLY * unconstrained, self._enough(stage)):
                 order = best.fit.basis.order
                 if order + 1 > min(self.most, request.order or self.most) or self.monitor.interruption:
                     break
@@ -303,7 +254,7 @@ class Fitter:
         return best
 
     def _refined(self, start: PassiveResidues, stage: Stage) -> PassiveResidues:
-        return refined(start, stage.limits, self.samples.omega, self.monitor, self._enough)
+        return refined(start, stage.limits, self.samples.omega, self.monitor, self._enough(stage))
 
     def _padded(self, start: PassiveResidues, order: int) -> PassiveResidues:
         """Return the passive fit with more poles spread over the samples, which can only lower its error."""
@@ -313,27 +264,10 @@ class Fitter:
         return PassiveResidues(larger, start.level, start.reciprocal, start.cuts)
 
     def _correct(self, estimate: PassiveResidues) -> Outcome:
-        """Correct the least-squares fit of all samples exactly, starting from the nearly passive one."""
-        samples, request, poles = self.settled, self.request, estimate.fit.poles
-        fit = LeastSquares(samples, self.supply, poles, ridge_for(estimate.error, samples, PASSIVE_RIDGE))
-        original, start = fit.basis.system(fit.X), fit.basis.system(estimate.X)
-        metric = request.metric or DataError(samples, fit.basis)
-        start = start._replace(A=original.A) if request.metric is None else original
-        problem = Problem(
-            original,
-            metric,
-            request.level,
-            self.monitor,
-            self.supply,
-            start if start is not original else None,
-        )
-        system, _, correction = correct(problem, request.solver)
-        if correction.status in (Status.TIME_LIMIT, Status.STOPPED):
-            self.status = correction.status
-        response = problem.test_of(system, problem.test.resolvent).response(self.given.omega)
-        return Outcome(
-            poles, original, system, correction, response, self.given.error(response - self.given.data)
-        )
+        outcome = corrected(estimate, self.settled, self.given, self.request, self.monitor)
+        if outcome.correction.status in (Status.TIME_LIMIT, Status.STOPPED):
+            self.status = outcome.correction.status
+        return outcome
 
     def _as_estimated(self, outcome: Outcome, estimate: PassiveResidues) -> bool:
         asymmetry = (
@@ -352,30 +286,3 @@ class Fitter:
         with self.monitor.stage(name), self.monitor.share(share):
             yield
             self.status = self.monitor.interruption or self.status
-
-
-class DataError(Response):
-    """The error against the samples, with a feasible point that suits a fit whose DC value is kept."""
-
-    basis: Basis
-
-    def __init__(self, samples: Samples, basis: Basis) -> None:
-        super().__init__(samples.omega, samples.data, samples.weights, keep_dc=samples.dc is not None)
-        vars(self).update(basis=basis)
-
-    def feasible_point(self, given: PassivityTest) -> System | None:
-        """Return the DC value, drawn toward the centre of the passive set by a notch at each pole.
-
-        The constant DC value itself would leave no room where that is lossless. A band-pass
-        ``2 d s / (s^2 + 2 d s + |p|^2)`` and a high-pass ``s / (s + d)`` lie in the disc about 1/2 through 0
-        and 1, and so does their mean.
-        """
-        basis, dc = self.basis, self.basis.dc
-        if dc is None:
-            return None
-        notches, pairs = np.zeros(basis.order), basis.poles[basis.is_pair]
-        notches[basis.first] = np.where(basis.is_pair, 1.0, -1.0)
-        notches[basis.second] = -pairs.real / pairs.imag
-        inward = given.supply.inward(dc, given.level, given.size)
-        X = np.outer(notches, inward) / max(len(basis.poles), 1)
-        return basis.system(X)._replace(A=given.system.A)

@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from .. import inputs
 from ..errors import ModelError
 from ..fitting.diagnosis import fit_record
-from ..fitting.fitter import Fitter, Request
+from ..fitting.fitter import Fitter
+from ..fitting.request import Request
 from ..fitting.samples import checked_samples
 from ..metrics.base import Metric
 from ..numerics.linalg import Array
