@@ -164,3 +164,19 @@ def test_ctrl_c_inside_scs_stops_the_batch(monkeypatch):
     monkeypatch.setattr(scs, "solve", lambda *_, **__: {"info": {"status_val": -5}})
     assert main(["fix", "large.npz", "passive.mat", "-o", "out", "--solver", "eao-ipm"]) == 130
     assert not list(Path("out").iterdir())
+
+
+def test_the_dc_point_of_a_file_is_kept_unless_a_flag_says_no(capsys):
+    rows = [f"{f} {0.5 / (1 + f * f) + 0.002 * (not f)} {-0.5 * f / (1 + f * f)}\n" for f in range(30)]
+    Path("m.s1p").write_text("# GHz S RI\n" + "".join(rows))
+    for flags, kept in (([], True), (["--no-keep-dc"], False)):
+        assert main(["fix", "m.s1p", "-o", "m.npz", "--order", "1", *flags]) == 0
+        assert (phsys.load("m.npz").dcgain() == pytest.approx(0.502, abs=1e-9)) == kept
+    assert "DC error" in capsys.readouterr().out
+
+
+def test_a_missed_tolerance_is_advised_in_flags(capsys):
+    assert main(["fix", "ring.S2P", "-o", "m.sp", "--order", "2", "--tol", "1e-4", "--reference-pin"]) == 0
+    assert "misses --tol 0.0001" in (message := capsys.readouterr().err)
+    assert "--order 2 is too low; leave out --order" in message
+    assert " p1 p2 ref\n" in Path("m.sp").read_text()

@@ -102,22 +102,37 @@ def test_a_name_cannot_add_lines_to_a_netlist(tmp_path):
     assert lines == [".SUBCKT s_1__include_x___ p1", ".ENDS s_1__include_x___"]
 
 
+def test_a_netlist_has_safe_names_of_the_ports_and_says_what_it_is(tmp_path):
+    network = generators.vector_fit(5, 2, 0, 0.5, points=20).network
+    network.port_names = ["U1::VDD\n.end", "u1__vdd__end", "0", "s1", ""]
+    model = rf.fit(network)
+    rf.write_spice(model, tmp_path / "m.sp", name="dut", reference_pin=True)
+    text = (tmp_path / "m.sp").read_text()
+    assert ".SUBCKT dut U1__VDD__end p2_u1__vdd__end_ p_0 p4_s1_ p5 ref\n" in text
+    assert all(
+        part in text for part in (phsys.__version__, f"{model.fit.order} poles", f"{model.fit.rms_error:.3g}")
+    )
+
+
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")
-def test_subcircuit_has_the_models_response_in_ngspice(tmp_path):
+@pytest.mark.parametrize("floating", [False, True])
+def test_subcircuit_has_the_models_response_in_ngspice(tmp_path, floating):
     vf = generators.vector_fit(2, 6, 0, 1.1, reciprocal=False)
-    vf.network.z0 = [50, 75]
+    vf.network.z0, vf.network.port_names = [50, 75], ["in", "s2"]
     passive = rf.enforce_passivity(vf)
-    rf.write_spice(passive, tmp_path / "dut.sp", name="dut")
+    rf.write_spice(passive, tmp_path / "dut.sp", name="dut", reference_pin=floating)
+    pin = " g" * floating
     bench = [
-        "two copies, each driven at one port by an incident wave of 1",
+        "two copies, each driven at one port by an incident wave of 1, against a node g that may move",
         ".include dut.sp",
-        *(f"V1 s1 0 AC {2 * 50**0.5}", "R1 s1 a1 50", "R2 a2 0 75", "X1 a1 a2 dut"),
-        *(f"V2 s2 0 AC {2 * 75**0.5}", "R3 b1 0 50", "R4 s2 b2 75", "X2 b1 b2 dut"),
+        f"Vg g 0 AC {3 * floating}",
+        *(f"V1 s1 g AC {2 * 50**0.5}", "R1 s1 a1 50", "R2 a2 g 75", f"X1 a1 a2{pin} dut"),
+        *(f"V2 s2 g AC {2 * 75**0.5}", "R3 b1 g 50", "R4 s2 b2 75", f"X2 b1 b2{pin} dut"),
         *(
             ".control",
             "set numdgt=12",
             "ac lin 41 1e8 2e10",
-            "wrdata out.txt v(a1) v(b1) v(a2) v(b2)",
+            "wrdata out.txt v(a1,g) v(b1,g) v(a2,g) v(b2,g)",
             "quit",
         ),
         *(".endc", ".end", ""),

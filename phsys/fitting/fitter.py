@@ -55,7 +55,9 @@ class Fitter:
         self.given, self.request, self.monitor, self.supply = samples, request, monitor, request.supply
         counted = samples.weights > 0
         self.samples = Samples(samples.omega[counted], samples.data[counted], samples.weights[counted])
-        if request.keep_dc and samples.omega[0] == 0:
+        # A constant has its DC value anyway; holding it inside the limit would cost an ideal thru a pole.
+        varies = samples.error(samples.data - samples.data[0].real) > ACCURACY * samples.size
+        if request.keep_dc and samples.omega[0] == 0 and varies:
             self.samples = replace(self.samples, dc=self._passive_dc(samples.data[0]))
         # No passive model comes nearer than the nearest passive data, so the poles are sought for those.
         passive_data = self.supply.clipped(self.samples.data, request.level)
@@ -127,6 +129,8 @@ class Fitter:
                     if last.order >= CHECK_FACTOR**2 * best_passive:
                         break
             growth.grow(most)
+        if request.order is None:
+            growth.drop_idle_poles()
 
     def _is_enough(self, stage: Stage) -> bool:
         if self.request.tol is None or stage.error <= ACCURACY * self.samples.size:

@@ -40,6 +40,8 @@ MAX_LEVERAGE = 0.9
 NEW_DAMPING = 0.05
 #: Poles beyond what the samples resolve must cut the error to this share.
 CONVINCING = 0.5
+#: Above this order one idle pole is not worth a fit for each.
+MAX_PRUNED_ORDER = 60
 
 
 class Stage(NamedTuple):
@@ -83,6 +85,21 @@ class Growth:
         )
         fit, limits = self._relocate(poles, last, hard)
         return self._record(fit.poles, fit.error, limits, hard)
+
+    def drop_idle_poles(self) -> None:
+        """If the last stage is exact, take out the poles that it is exact without: it grew by pairs."""
+        exact = ACCURACY * self.samples.size
+        while (last := self.stages[-1]).error <= exact and last.order <= MAX_PRUNED_ORDER:
+            if len(last.poles) < 2:
+                return
+            samples, responses, _ = self._thinned(last.poles, last.hard_samples)
+            without = [np.delete(last.poles, k) for k in range(len(last.poles))]
+            errors = [LeastSquares(samples, self.supply, one, exact, responses).error for one in without]
+            fit, limits = self._relocate(without[np.argmin(errors)], last, last.hard_samples)
+            if fit.error > exact:
+                return
+            self.stages = [stage for stage in self.stages if stage.order < fit.basis.order]
+            self._record(fit.poles, fit.error, limits, last.hard_samples)
 
     def _thinned(self, poles: Array, hard: Array) -> tuple[Samples, Array, Array]:
         count = max(SAMPLES_PER_POLE * order_of(poles), LEAST_SEARCHED)
