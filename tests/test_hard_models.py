@@ -168,6 +168,9 @@ def test_a_sample_of_the_soak(seed):
 @pytest.mark.parametrize(
     ("seed", "kind", "sense"),
     [
+        (501579, "not_minimal", "pr"),
+        (501606, "repeated_values", "br"),
+        (502587, "stiff", "pr"),
         (92, "stiff", "br"),
         (1711, "high_q", "pr"),
         (1870, "nearly_cancelled", "pr"),

@@ -100,6 +100,7 @@ class PassivityTest(Sweep):
         if self._over().any() or self._ceiling > self._threshold:
             self._examine(self._threshold)
         omega, over = self._omega, self._over()
+        self._close_gaps(over)
         for end in (slice(None), slice(None, None, -1)):
             self._extend_to_end(over[end], self._values[end] - self.level, self._allowance[end])
         change = np.flatnonzero(over[1:] != over[:-1])
@@ -246,6 +247,13 @@ class PassivityTest(Sweep):
         )
         affordable = states**3 / (POLE_COST * poles + ENTRY_COST * entries)
         return min(max(LEAST_INTERVALS + INTERVALS_PER_POLE * poles, affordable), MAX_INTERVALS)
+
+    def _close_gaps(self, over: Array) -> None:
+        """Join bands with no clearly passive sample between: at an edge, rounding alone may part them."""
+        clear = self._values < self.level + self._allowance / 2 - CLIMB_ACCURACY * self.size
+        index = np.flatnonzero(over | clear)
+        for k in np.flatnonzero(over[index[:-1]] & over[index[1:]] & (np.diff(index) > 1)):
+            over[index[k] : index[k + 1]] = True
 
     def _extend_to_end(self, over: Array, excess: Array, allowance: Array) -> None:
         """Let the first band reach the end of the axis, if its violation only fades below the tolerance."""

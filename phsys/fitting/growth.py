@@ -89,13 +89,13 @@ class Growth:
     def drop_idle_poles(self) -> None:
         """If the last stage is exact, take out the poles that it is exact without: it grew by pairs."""
         exact = ACCURACY * self.samples.size
-        while (last := self.stages[-1]).error <= exact and last.order <= MAX_PRUNED_ORDER:
-            if len(last.poles) < 2:
-                return
+        while (last := self.stages[-1]).error <= exact and 0 < last.order <= MAX_PRUNED_ORDER:
             samples, responses, _ = self._thinned(last.poles, last.hard_samples)
-            without = [np.delete(last.poles, k) for k in range(len(last.poles))]
-            errors = [LeastSquares(samples, self.supply, one, exact, responses).error for one in without]
-            fit, limits = self._relocate(without[np.argmin(errors)], last, last.hard_samples)
+            without = (np.delete(last.poles, k) for k in range(len(last.poles)))
+            fits = (LeastSquares(samples, self.supply, poles, exact, responses) for poles in without)
+            fit, limits = min(fits, key=lambda one: one.error), last.limits
+            if fit.basis.order:
+                fit, limits = self._relocate(fit.poles, last, last.hard_samples)
             if fit.error > exact:
                 return
             self.stages = [stage for stage in self.stages if stage.order < fit.basis.order]
