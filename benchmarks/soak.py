@@ -1,10 +1,11 @@
 """Run thousands of seeded hard models against an independent sweep.
 
-    python -m benchmarks.soak [--models 5000] [--first 0] [--jobs 2]
+    python -m benchmarks.soak [--models 5000] [--first 0] [--jobs 2] [--descriptors]
 
 Each model gets its verdict and report, then its forms or its corrections in every metric that applies.
 A correction must be passive, and no further away than the obvious ones.
-The kinds and the judge are in tests/kinds.py. The exit status is 1 unless there is no wrong answer and
+The kinds and the judge are in tests/kinds.py, or with --descriptors in tests/descriptor_kinds.py.
+The exit status is 1 unless there is no wrong answer and
 no foreign exception, and fewer than 0.1 % of the models raise an error of phsys.
 """
 
@@ -17,19 +18,20 @@ from collections import Counter
 from joblib import Parallel, delayed
 
 import phsys
-from tests import kinds
+from tests import descriptor_kinds, kinds
 
 OUTCOMES = ("right", "wrong answer", "foreign exception", "error of phsys")
 
 
-def attempt(seed: int) -> tuple[str, str, str, float]:
-    case, start = kinds.draw(seed), time.perf_counter()
+def attempt(seed: int, descriptors: bool = False) -> tuple[str, str, str, float]:
+    family = descriptor_kinds if descriptors else kinds
+    case, start = family.draw(seed), time.perf_counter()
     outcome, detail = OUTCOMES[0], ""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             warnings.filterwarnings("error", category=RuntimeWarning, module="phsys")
-            kinds.judge(case)
+            family.judge(case)
     except Exception as error:
         which = 1 if isinstance(error, AssertionError) else 3 if isinstance(error, phsys.PhsysError) else 2
         outcome, detail = OUTCOMES[which], f"{case.sense}: {type(error).__name__}: {str(error)[:110]}"
@@ -41,9 +43,12 @@ def main() -> int:
     parser.add_argument("--models", type=int, default=5000)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument("--descriptors", action="store_true", help="draw circuits and improper models")
     arguments = parser.parse_args()
     seeds = range(arguments.first, arguments.first + arguments.models)
-    results = Parallel(arguments.jobs, return_as="generator")(delayed(attempt)(seed) for seed in seeds)
+    results = Parallel(arguments.jobs, return_as="generator")(
+        delayed(attempt)(seed, arguments.descriptors) for seed in seeds
+    )
     counts: Counter[str] = Counter()
     slowest = (0.0, 0)
     for seed, (kind, outcome, detail, seconds) in zip(seeds, results):

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from .inputs import state_limit
     from .io import load, save
     from .metrics import H2, Frobenius, Metric, QuadraticMetric, Response
-    from .models import PHSystem, ScatteringPH, StateSpaceBR
+    from .models import Descriptor, PHSystem, ScatteringPH, StateSpaceBR
     from .models.fits import fit_br, fit_pr
     from .models.functions import (
         cayley_from_scattering,
@@ -37,6 +37,7 @@ __all__ = [
     "H2",
     "BoundedRealReport",
     "Correction",
+    "Descriptor",
     "Fit",
     "Frobenius",
     "Metric",

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+from scipy import sparse
 
 from . import inputs
 from .errors import ModelError
-from .models import PHSystem, StateSpaceBR
+from .models import Descriptor, PHSystem, StateSpaceBR
 from .numerics.factors import Factors
 from .numerics.linalg import Array, norm, skew, sym
 from .supply import SCATTERING
 
-__all__ = ["mass_spring_damper", "rlc_ladder", "small_system", "synthetic"]
+__all__ = ["mass_spring_damper", "rlc_ladder", "rlc_mesh", "small_system", "synthetic"]
 
 
 def small_system() -> StateSpaceBR:
@@ -147,3 +150,48 @@ def mass_spring_damper(
     Q = np.kron(stiffness * stretch.T @ stretch, position) + np.kron(eye / mass, momentum)
     R = np.kron(inputs.number(damping, "damping") * eye, momentum)
     return PHSystem(np.kron(eye, [[0, 1], [-1, 0]]), R, Q, np.kron(eye[:, :ports], [[0], [1]]), name="chain")
+
+
+def rlc_mesh(size: int = 10, ports: int = 2) -> Descriptor:
+    """Return the impedance of a square RLC mesh, such as a power plane, in sparse modified nodal form.
+
+    The nodes share 1 nF and 10 mS to the ground, and 100 pH in series with 2 milliohm joins each to its
+    neighbours. The ports are spread along the diagonal, each behind a lead of 50 pH and 1 milliohm. So E is
+    singular, the index is 2, and the impedance grows with frequency. The states are the voltages of the nodes
+    and of the ports, and then the currents.
+
+    Parameters
+    ----------
+    size : int
+        The nodes along a side. There are ``3 size^2 - 2 size + 2 ports`` states.
+    ports : int
+        The number of ports.
+
+    Returns
+    -------
+    Descriptor
+        Positive real by its structure.
+
+    Examples
+    --------
+    >>> import phsys
+    >>> mesh = phsys.examples.rlc_mesh(100)
+    >>> mesh.nstates, mesh.is_positive_real()
+    (29804, True)
+    """
+    nodes, ports = inputs.count(size, "size") ** 2, inputs.count(ports, "ports")
+    inputs.check_sparse_size("the mesh's A", (3 * nodes - 2 * size + 2 * ports,) * 2)
+    inputs.check_size("the mesh's D", (ports, ports))
+    number, terminals = np.arange(nodes).reshape(size, size), nodes + np.arange(ports)
+    fed = number.diagonal()[((np.arange(ports) + 0.5) * size / ports).astype(int)]
+    starts = np.concatenate([number[:-1].ravel(), number[:, :-1].ravel(), terminals])
+    ends = np.concatenate([number[1:].ravel(), number[:, 1:].ravel(), fed])
+    select = sparse.eye_array(nodes + ports, format="csc")
+    incidence, links = select[:, starts] - select[:, ends], len(starts) - ports
+
+    def values(per_node: float, per_link: float, per_lead: float) -> Any:
+        return sparse.diags_array(np.repeat([per_node, 0, per_link, per_lead], [nodes, ports, links, ports]))
+
+    E, losses = values(1e-9 / nodes, 1e-10, 5e-11), values(1e-2 / nodes, 2e-3, 1e-3)
+    A = sparse.block_array([[None, -incidence], [incidence.T, None]]) - losses
+    return Descriptor(E, A, sparse.eye_array(A.shape[0], ports, k=-nodes), name="mesh")

@@ -21,6 +21,10 @@ from .numerics.system import System
 DEFAULT_STATE_LIMIT = 5000
 #: The limit where A has diagonal blocks of at most so many states. It is still stored whole, in 0.8 GB.
 BLOCK_STATE_LIMIT, MAX_BLOCK = 10_000, 100
+#: The limit for a sparse `Descriptor`, whose LU factors then take some 10 GB if it is a plane circuit, and
+#: for
+#: its states times its ports, which a solve holds in several complex arrays.
+SPARSE_STATE_LIMIT, PORT_ENTRIES_LIMIT = 5_000_000, 100_000_000
 
 #: A list may contain itself; no input has more dimensions than this.
 MAX_NESTING = 4
@@ -81,6 +85,26 @@ def check_size(name: str, shape: Sequence[int], blocks: bool = False) -> None:
             f"{name} is {_shape(shape)}, over the limit of {limit} states {what}; reduce the model, or "
             "raise the limit with phsys.state_limit or the environment variable PHSYS_MAX_STATES"
         )
+
+
+def check_sparse_size(name: str, shape: Sequence[int]) -> None:
+    """Refuse a matrix that is too large even for the sparse methods."""
+    if max(shape, default=0) > (limit := max(SPARSE_STATE_LIMIT, dense_limit())):
+        raise ModelError(f"{name} is {_shape(shape)}, over the limit of {limit} states for sparse models")
+
+
+def check_port_entries(states: int, ports: int) -> None:
+    """Refuse a sparse model whose solves would not fit."""
+    if states * ports > max(PORT_ENTRIES_LIMIT, dense_limit() ** 2):
+        raise ModelError(
+            f"{states} states times {ports} ports are over the limit of {PORT_ENTRIES_LIMIT}; drop ports"
+        )
+
+
+def fits_dense(A: Any) -> bool:
+    """Return whether the dense methods take a state matrix."""
+    states = max(_shape_of(A), default=0)
+    return states <= dense_limit() or (states <= block_limit() and _has_small_blocks(A))
 
 
 def _has_small_blocks(A: Any) -> bool:
@@ -157,10 +181,7 @@ def square(value: Any, name: str) -> Array:
 
 def system(A: Any, B: Any, C: Any, D: Any) -> System:
     """Return four new real matrices of matching shapes."""
-    states = max(_shape_of(A), default=0)
-    with state_limit(
-        states if dense_limit() < states <= block_limit() and _has_small_blocks(A) else max(dense_limit(), 1)
-    ):
+    with state_limit(max(*_shape_of(A) * fits_dense(A), dense_limit(), 1)):
         check_sizes(A=A, B=B, C=C, D=D)
         A = square(A, "A")
     return with_state_matrix(A, B, C, D)

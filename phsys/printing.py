@@ -14,7 +14,13 @@ if TYPE_CHECKING:
 #: A printed report lists at most this many bands; the attribute holds all.
 BANDS_SHOWN = 6
 
-_METHODS = {"enclosure": "interval enclosure", "hamiltonian": "Hamiltonian crossings"}
+_METHODS = {
+    "enclosure": "interval enclosure",
+    "hamiltonian": "Hamiltonian crossings",
+    "structure": "the structure of the matrices",
+    "violation": "a violation that direct solves found",
+    "infinite pole": "the growth with frequency",
+}
 
 Rows = list[tuple[str, str]]
 
@@ -63,8 +69,11 @@ def extreme_row(report: Report, value: float | None = None) -> tuple[str, str]:
 def report_table(report: Report, Hz: bool = False) -> tuple[str, Rows]:
     """Return the title and the rows of a report."""
     label, value = extreme_row(report)
-    rows = [(label, f"{value} at {frequency_text(report.peak_omega, Hz)}"), _stability_row(report)]
-    rows.append(("violation bands", str(len(report.bands) or "none")))
+    mark = ", at the samples" * report.sampled
+    rows = [(label, f"{value} at {frequency_text(report.peak_omega, Hz)}{mark}")]
+    if not report.sampled:
+        rows.append(_stability_row(report))
+    rows.append(("violation bands", f"{len(report.bands) or 'none'}{mark * (not report.passive)}"))
     rows += [("", _band_text(low, high, Hz)) for low, high in report.bands[:BANDS_SHOWN]]
     if len(report.bands) > BANDS_SHOWN:
         rows.append(("", f"and {len(report.bands) - BANDS_SHOWN} more"))
@@ -80,6 +89,8 @@ def _stability_row(report: Report) -> tuple[str, str]:
         return "judged", "at the samples only"
     if report.stable:
         return "stable", "yes"
+    if report.method == "infinite pole":
+        return "stable", "no: the model is improper, with an active pole at infinity"
     if report.passive:
         return "stable", "marginally: lossless poles on the stability boundary"
     return "stable", "no (if the offending modes are hidden from the response, use minreal)"

@@ -50,7 +50,7 @@ class Report(Record):
     #: The verdict.
     passive: bool
     #: Whether every pole is strictly stable. A positive-real model may have simple poles on the axis.
-    #: None for sampled data, which have no poles.
+    #: None for data, and for a `Descriptor` whose poles were not computed.
     stable: bool | None
     #: The frequency, in rad/s, at which the model is least passive. It may be ``inf``.
     peak_omega: float
@@ -58,8 +58,11 @@ class Report(Record):
     bands: Array
     #: The relative residual of the paper's semidefinite program, if a solver of it was used.
     residual: float | None
-    #: What gave the proof: ``"enclosure"`` or ``"hamiltonian"``. None for data and for a constant response.
+    #: What gave the proof: ``"enclosure"`` or ``"hamiltonian"``, and for a `Descriptor` also ``"structure"``,
+    #: ``"violation"`` or ``"infinite pole"``. None for data and for a constant response.
     method: str | None = field(default=None, kw_only=True)
+    #: Whether the peak and the bands are only those of some samples, though the verdict is proved.
+    sampled: bool = field(default=False, kw_only=True)
 
     #: What a passive model is called, and the field that holds the peak.
     _property: ClassVar[str]

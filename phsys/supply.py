@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from typing import Any, Protocol
 
 import numpy as np
+from scipy import sparse
 
 from .numerics.factors import Factors
 from .numerics.kinds.dynamics import Dynamics
@@ -184,6 +185,10 @@ class PortSupply(Supply):
         """Return the matrix that is positive semidefinite for a passive port-Hamiltonian system."""
 
     @abstractmethod
+    def port_dissipation(self, B: Any, C: Any, D: Array) -> tuple[Any, Array]:
+        """Return the blocks beside and below ``-A - A'`` in that matrix, for Q = I and sparse B and C."""
+
+    @abstractmethod
     def dissipation_factors(self, K11: Array, K12: Array, F: Array) -> tuple[Array, Array, Array]:
         """Return R, F and P from the state rows of the dissipation matrix, and F where they lack it."""
 
@@ -278,6 +283,11 @@ class _Scattering(PortSupply):
         _, R, _, F, P, D = factors
         eye = np.eye(len(D))
         return np.block([[2 * R, P - F, -F - P], [(P - F).T, eye, -D.T], [-(F + P).T, -D, eye]])
+
+    def port_dissipation(self, B: Any, C: Any, D: Array) -> tuple[Any, Array]:
+        eye = np.eye(sum(D.shape))
+        eye[D.shape[1] :, : D.shape[1]], eye[: D.shape[1], D.shape[1] :] = -D, -D.T
+        return -sparse.hstack([B, C.T], "csr"), eye
 
     def dissipation_factors(self, K11: Array, K12: Array, F: Array) -> tuple[Array, Array, Array]:
         first, second = np.hsplit(K12, 2)
@@ -377,6 +387,9 @@ class _Impedance(PortSupply):
     def dissipation(self, factors: Factors) -> Array:
         _, R, _, _, P, D = factors
         return np.block([[R, P], [P.T, sym(D)]])
+
+    def port_dissipation(self, B: Any, C: Any, D: Array) -> tuple[Any, Array]:
+        return C.T - B, D + D.T
 
     def dissipation_factors(self, K11: Array, K12: Array, F: Array) -> tuple[Array, Array, Array]:
         return K11, F, K12

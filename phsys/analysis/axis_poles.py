@@ -107,7 +107,7 @@ def separate_axis(model: Realization, chosen: Array) -> tuple[list[Mode], Part]:
     blur = 4 * resolvent.blur[chosen].max() + 8 * EPS * shift
     places = poles - resolvent.axis.offset(poles) * [resolvent.axis.normal(pole) for pole in poles]
     clusters = _clusters(places, blur)
-    simple = [_make_eigenspace(A, poles, V, cluster) <= JORDAN * len(cluster) * blur for cluster in clusters]
+    simple = [make_eigenspace(A, poles, V, cluster) <= JORDAN * len(cluster) * blur for cluster in clusters]
     lefts, rights = np.linalg.pinv(V) @ axis.left, axis.right @ V
     modes = []
     for cluster, is_simple in zip(clusters, simple):
@@ -128,7 +128,7 @@ def _clusters(places: Array, blur: float) -> list[Array]:
     return sorted(clusters, key=lambda cluster: places[cluster[0]].imag)
 
 
-def _make_eigenspace(A: Array, poles: Array, V: Array, cluster: Array) -> float:
+def make_eigenspace(A: Array, poles: Array, V: Array, cluster: Array) -> float:
     """Replace a multiple pole's columns of V by an orthonormal basis, and return its residual."""
     if len(cluster) == 1:
         return 0.0

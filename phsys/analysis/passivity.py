@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize.elementwise import find_root
 
 from .. import inputs
 from ..errors import SolverError
@@ -17,7 +16,7 @@ from ..numerics.system import System
 from ..results import Report
 from .crossings import crossing_candidates
 from .enclosure import Undecided, enclose
-from .peaks import intervals
+from .peaks import bands_of
 from .sweep import CLIMB_ACCURACY, Sweep
 
 #: The tolerance of a verdict, unless another is asked for.
@@ -38,8 +37,6 @@ MAX_INTERVALS = 10**6
 POLE_COST, ENTRY_COST = 30, 300
 #: Raising the level converges quadratically; this many rounds are never needed.
 MAX_LEVELS = 30
-#: The edge of a band is found to this relative accuracy, and within this factor of the last sample.
-EDGE_ACCURACY, EDGE_REACH = 1e-13, 1e12
 #: No more room than this is left for the uncertainty of the poles, which overstates its effect.
 MAX_ROUNDING = 1e-4
 #: Values that rounding may move by this share of the size of G prove nothing.
@@ -103,15 +100,7 @@ class PassivityTest(Sweep):
         self._close_gaps(over)
         for end in (slice(None), slice(None, None, -1)):
             self._extend_to_end(over[end], self._values[end] - self.level, self._allowance[end])
-        change = np.flatnonzero(over[1:] != over[:-1])
-        edges = omega[change]
-        if len(edges):
-            ends = edges, np.minimum(omega[change + 1], EDGE_REACH * omega[-2])
-            found = find_root(self._overshoot, ends, tolerances={"xrtol": EDGE_ACCURACY})
-            # A sample that is a crossing itself may change sides by rounding, and spoil its bracket.
-            nearer = np.where(abs(found.f_bracket[0]) <= abs(found.f_bracket[1]), *found.bracket)
-            edges = np.where(found.success, found.x, nearer)
-        return intervals(omega, over, edges)
+        return bands_of(self._overshoot, omega, over)
 
     def report(self, residual: float | None = None) -> Report:
         """Complete the test and write it down, with frequencies in rad/s."""

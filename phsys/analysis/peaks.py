@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
+from scipy.optimize.elementwise import find_root
 
 from ..numerics.linalg import Array
 from ..numerics.resolvents.spectrum import Spectrum
@@ -27,6 +28,8 @@ SAME_FREQUENCY = 1e-14
 APART = 1e-5
 #: Each round at least halves a bracket, so this many exhaust double precision.
 MAX_ROUNDS = 50
+#: The edge of a band is found to this relative accuracy, and within this factor of the last sample.
+EDGE_ACCURACY, EDGE_REACH = 1e-13, 1e12
 
 
 def frequency_grid(spectrum: Spectrum) -> Array:
@@ -50,6 +53,19 @@ def distinct(omega: Array) -> Array:
     """Sort frequencies, and drop those that differ from the previous one only by rounding."""
     omega = np.unique(omega)
     return omega[np.concatenate([[True], omega[1:] > omega[:-1] * (1 + SAME_FREQUENCY)])]
+
+
+def bands_of(overshoot: Curve, omega: Array, over: Array) -> Array:
+    """Return the intervals in which a curve is positive, from its signs on a grid up to ``inf``."""
+    change = np.flatnonzero(over[1:] != over[:-1])
+    edges = omega[change]
+    if len(edges):
+        ends = edges, np.minimum(omega[change + 1], EDGE_REACH * omega[-2])
+        found = find_root(overshoot, ends, tolerances={"xrtol": EDGE_ACCURACY})
+        # A sample that is a crossing itself may change sides by rounding, and spoil its bracket.
+        nearer = np.where(abs(found.f_bracket[0]) <= abs(found.f_bracket[1]), *found.bracket)
+        edges = np.where(found.success, found.x, nearer)
+    return intervals(omega, over, edges)
 
 
 def intervals(omega: Array, inside: Array, edges: Array) -> Array:

@@ -16,7 +16,7 @@ from ..errors import ModelError
 from ..files import check_writable, replacing
 from ..metrics import H2, Frobenius, Metric
 from ..metrics.response import own_response
-from ..models import Model, PHSystem
+from ..models import Descriptor, Model, PHSystem
 from ..plot import correction_plot
 from ..plot.fit import fit_plot
 from ..printing import as_text, correction_table, extreme_row, fit_table, frequency_text
@@ -71,6 +71,8 @@ def check(job: Job, options: Namespace) -> Outcome:
         "bands": [[_json_number(edge / unit) for edge in band] for band in report.bands],
         "unit": "Hz" if sampled else "rad/s",
     }
+    if report.sampled:
+        record["sampled"] = True
     return Outcome(0 if report.passive else 1, report.summary(Hz=sampled), record)
 
 
@@ -88,13 +90,14 @@ def fix(job: Job, options: Namespace) -> Outcome:
 
     if sampled:
         network = rf.read_touchstone(job.source, options.waves)
-        fixed = rf.fit(
+        fixed: Any = rf.fit(
             network, options.order, tol=options.tol, keep_dc=options.keep_dc, metric=metric, **settings
         )
     else:
         model = io.load(job.source)
         nearest = model.nearest_pr if _is_impedance(model, options) else model.nearest_br
-        fixed = nearest(metric=metric or own_response(model._system, bool(options.keep_dc)), **settings)
+        system = model._split.proper if isinstance(model, Descriptor) else model._system
+        fixed = nearest(metric=metric or own_response(system, bool(options.keep_dc)), **settings)
     text = _describe(fixed, job)
 
     with ExitStack() as pending:  # the figure takes its place only once the model has
@@ -124,8 +127,9 @@ def _is_sampled(source: Path) -> bool:
     return is_touchstone(source)
 
 
-def _is_impedance(model: Model, options: Namespace) -> bool:
-    return bool(options.positive_real) or isinstance(model, PHSystem)
+def _is_impedance(model: Model | Descriptor, options: Namespace) -> bool:
+    is_circuit = isinstance(model, Descriptor) and model._is_circuit
+    return bool(options.positive_real) or isinstance(model, PHSystem) or is_circuit
 
 
 def _metric_name(options: Namespace, sampled: bool) -> str:
@@ -157,7 +161,7 @@ def _describe(fixed: Any, job: Job) -> str:
     correction = fixed.correction
     peak, omega = correction.original_peak
     (label, before), (_, after) = extreme_row(correction.report, peak), extreme_row(correction.report)
-    if fixed.fit is not None:
+    if getattr(fixed, "fit", None) is not None:
         title, rows = fit_table(fixed.fit, Hz=True)
         rows.append((label, after))
     else:

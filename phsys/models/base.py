@@ -308,7 +308,7 @@ class Model(FrozenStateSpace):
         """
         return self._nearest(IMPEDANCE, solver, metric, margin, time_limit, progress, callback)
 
-    def cayley_to_scattering(self, parameters: str = "Y", z0: ArrayLike = 1.0) -> Model:
+    def cayley_to_scattering(self, parameters: str = "Y", z0: ArrayLike = 1.0) -> Any:
         """Return the scattering model of an admittance or an impedance.
 
         For an admittance and ``z0 = 1`` this is the paper's ``(I - G)(I + G)^-1``.
@@ -322,8 +322,8 @@ class Model(FrozenStateSpace):
 
         Returns
         -------
-        ScatteringPH or StateSpaceBR
-            A `PHSystem` gives a `ScatteringPH` with the same Q.
+        ScatteringPH, StateSpaceBR or Descriptor
+            A `PHSystem` gives a `ScatteringPH` with the same Q. An improper result is a `Descriptor`.
 
         Examples
         --------
@@ -333,7 +333,7 @@ class Model(FrozenStateSpace):
         """
         return self._cayley(SCATTERING, parameters, z0)
 
-    def cayley_from_scattering(self, parameters: str = "Y", z0: ArrayLike = 1.0) -> Model:
+    def cayley_from_scattering(self, parameters: str = "Y", z0: ArrayLike = 1.0) -> Any:
         """Return the admittance or the impedance of a scattering model.
 
         Parameters
@@ -345,8 +345,8 @@ class Model(FrozenStateSpace):
 
         Returns
         -------
-        PHSystem or StateSpaceBR
-            A `ScatteringPH` gives a `PHSystem` with the same Q.
+        PHSystem, StateSpaceBR or Descriptor
+            A `ScatteringPH` gives a `PHSystem` with the same Q. An improper result is a `Descriptor`.
 
         Examples
         --------
@@ -364,7 +364,9 @@ class Model(FrozenStateSpace):
         system, correction, storage = operations.nearest(self, supply, *arguments)
         return CLASSES["StateSpaceBR"](*system, **self._labels("passive"))._remember(correction, storage)
 
-    def _cayley(self, supply: PortSupply, parameters: str, z0: ArrayLike) -> Model:
+    def _cayley(self, supply: PortSupply, parameters: str, z0: ArrayLike) -> Any:
         """Return the transformed model, which is passive for `supply` if this one is for the other."""
         system = operations.transformed(self, parameters, z0, supply is SCATTERING)
+        if system is None:
+            return CLASSES["Descriptor"](self)._cayley(supply, parameters, z0)
         return CLASSES["StateSpaceBR"](*system, **self._labels("cayley"))._remember(None, self._storage)

@@ -10,6 +10,7 @@ import scipy.signal
 
 from .. import inputs
 from ..errors import ModelError
+from ..numerics.kinds.improper import Split
 from ..numerics.linalg import EPS, Array
 from ..numerics.system import System
 from .frozen import labels_of
@@ -20,9 +21,21 @@ SINGULAR = 100 * EPS
 
 
 def unpack(sys: Any) -> tuple[System, dict[str, Any]]:
-    """Return the matrices and the labels of a python-control or `scipy.signal` system."""
+    """Return the matrices and the labels of a proper python-control or `scipy.signal` system."""
+    (system, polynomial, _), labels = unpack_any(sys)
+    if polynomial.visible:
+        entry = np.argwhere(polynomial.coefficients[-1])[0].tolist()
+        raise ModelError(
+            f"sys is an improper transfer function (entry {entry}), so it has no state-space form; "
+            "use phsys.Descriptor(sys)"
+        )
+    return system, labels
+
+
+def unpack_any(sys: Any) -> tuple[Split, dict[str, Any]]:
+    """Return the split and the labels of any python-control or `scipy.signal` system."""
     if isinstance(sys, scipy.signal.StateSpace):
-        return inputs.system(sys.A, sys.B, sys.C, sys.D), {"dt": sys.dt or 0}
+        return Split.of(inputs.system(sys.A, sys.B, sys.C, sys.D)), {"dt": sys.dt or 0}
     if isinstance(sys, scipy.signal.ZerosPolesGain):
         return from_zeros_and_poles(sys.zeros, sys.poles, sys.gain, sys.dt or 0), {"dt": sys.dt or 0}
     if isinstance(sys, scipy.signal.TransferFunction):
@@ -32,7 +45,11 @@ def unpack(sys: Any) -> tuple[System, dict[str, Any]]:
     if isinstance(sys, control.TransferFunction):
         return from_coefficients(sys), labels_of(sys)
     if isinstance(sys, control.StateSpace):
-        return inputs.system(sys.A, sys.B, sys.C, sys.D), labels_of(sys)
+        return Split.of(inputs.system(sys.A, sys.B, sys.C, sys.D)), labels_of(sys)
+    if type(sys).__name__ == "Descriptor":
+        raise ModelError(
+            "sys must be a state-space model here, not a Descriptor; split() gives its proper part"
+        )
     raise ModelError(
         "sys must be a state-space model or a transfer function of python-control or scipy.signal, not "
         f"{type(sys).__name__}; pass matrices as StateSpaceBR(A, B, C, D), and fit data with phsys.fit_br"
@@ -44,21 +61,22 @@ def without_mass(E: Any, A: Any, B: Any, C: Any, D: Any) -> System:
     inputs.check_sizes(E=E, A=A, B=B, C=C, D=D)
     A = inputs.square(A, "A")
     E = inputs.matrix(E, "E", len(A), len(A))
-    check_mass(E)
+    if is_singular(E):
+        raise ModelError(
+            "E is singular, so the model has algebraic constraints; use phsys.Descriptor(E, A, B, C, D)"
+        )
     A, B, C, D = inputs.system(A, B, C, D)
     rows = abs(E).max(axis=1, initial=0)[:, None]
     A, B = (np.linalg.solve(E / rows, M / rows) for M in (A, B))
     return System(A, B, C, D)
 
 
-def check_mass(E: Array) -> None:
-    """Refuse a singular E. Rows and columns are equilibrated, so that units do not pass for singularity."""
+def is_singular(E: Array) -> bool:
+    """Return whether E is singular once equilibrated, so that units do not pass for singularity."""
     for axis in (1, 0):
         sizes = abs(E).max(axis=axis, initial=0, keepdims=True)
-        E = E / np.where(sizes > 0, sizes, 1.0)
+        if not sizes.all():
+            return True
+        E = E / sizes
     values = np.linalg.svd(E, compute_uv=False)
-    if len(E) and values[-1] <= SINGULAR * values[0]:
-        raise ModelError(
-            "E is singular, so the model has algebraic constraints; phsys needs an invertible E: "
-            "eliminate the algebraic states first"
-        )
+    return bool(len(E) and values[-1] <= SINGULAR * values[0])

@@ -87,7 +87,7 @@ class FrozenStateSpace(control.StateSpace):
         """Return the keywords of the constructor; with a suffix, those for a model derived from this one."""
         labels = labels_of(self)
         if suffix is not None:
-            labels["name"] = None if self._generic_name_check() else f"{self.name}${suffix}"
+            labels["name"] = derived_name(self, suffix)
         return labels
 
     @property
@@ -117,13 +117,7 @@ class FrozenStateSpace(control.StateSpace):
         return _rebuild(type(self), self._arguments, labels, *self._memory)
 
     def _table(self) -> tuple[str, Rows]:
-        sampling = "discrete" if self.dt is True else f"discrete, dt = {self.dt}"
-        rows = [
-            ("states", str(self.nstates)),
-            ("inputs", _listed(self.input_labels)),
-            ("outputs", _listed(self.output_labels)),
-            ("time", sampling if self.dt else "continuous"),
-        ]
+        rows = [("states", str(self.nstates)), *signal_rows(self)]
         if self.fit is not None:
             rows.append(("fit", f"{self.fit.order} poles, RMS error {self.fit.rms_error:.3g}"))
         elif self.correction is not None:
@@ -147,6 +141,18 @@ def labels_of(sys: control.InputOutputSystem) -> dict[str, Any]:
     """Return the name, signal labels and sampling time of a system, as keywords."""
     signals = {"inputs": sys.input_labels, "outputs": sys.output_labels, "states": sys.state_labels or None}
     return {"name": sys.name, **signals, "dt": sys.dt}
+
+
+def derived_name(sys: control.InputOutputSystem, suffix: str) -> str | None:
+    """Return the name of a system that is derived from another; None if that has no name of its own."""
+    return None if sys._generic_name_check() else f"{sys.name}${suffix}"
+
+
+def signal_rows(sys: control.InputOutputSystem) -> Rows:
+    """Return the rows of a summary that give the signals and the time base."""
+    sampling = "discrete" if sys.dt is True else f"discrete, dt = {sys.dt}"
+    signals = [("inputs", _listed(sys.input_labels)), ("outputs", _listed(sys.output_labels))]
+    return [*signals, ("time", sampling if sys.dt else "continuous")]
 
 
 def _rebuild(cls: Any, arguments: Any, labels: dict[str, Any], *memory: Any) -> Any:

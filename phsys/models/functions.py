@@ -5,16 +5,20 @@ from __future__ import annotations
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
+from ..errors import ModelError
 from .base import Model
-from .statespace import as_model
+from .descriptor import Descriptor, as_any_model
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 _HEADING = "Parameters\n----------\n"
-_SYS = "sys : LTI\n    A state-space model or a transfer function of python-control or `scipy.signal`.\n"
+_SYS = (
+    "sys : LTI or Descriptor\n"
+    "    A model of phsys, python-control or `scipy.signal`. An improper one is taken as a `Descriptor`.\n"
+)
 
 
 def _function(
@@ -24,7 +28,15 @@ def _function(
 
     @functools.wraps(method)
     def function(sys: Any, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        return method(as_model(sys), *args, **kwargs)
+        model: Any = as_any_model(sys)
+        if not isinstance(model, Descriptor):
+            return method(model, *args, **kwargs)
+        if not hasattr(model, method.__name__):
+            return method(_state_space(model), *args, **kwargs)
+        result = getattr(model, method.__name__)(*args, **kwargs)
+        if isinstance(result, Descriptor) and model is not sys:
+            return cast(Result, result._simplest())
+        return result
 
     signature = inspect.signature(method)
     first, *others = signature.parameters.values()
@@ -32,6 +44,15 @@ def _function(
     function.__doc__ = (inspect.getdoc(method) or "").replace(_HEADING, _HEADING + _SYS)
     function.__module__, function.__qualname__ = "phsys", method.__name__
     return function
+
+
+def _state_space(model: Descriptor) -> Model:
+    proper, M = model.split()
+    if M.any():
+        raise ModelError(
+            "sys is improper, so it has no state-space form; Descriptor(sys).split() gives its proper part"
+        )
+    return proper
 
 
 is_bounded_real = _function(Model.is_bounded_real)

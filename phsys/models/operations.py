@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -109,8 +109,19 @@ def monitor_of(
     return Monitor(time_limit, progress, callback)
 
 
-def transformed(model: FrozenStateSpace, parameters: str, z0: Any, to_scattering: bool) -> System:
-    """Return the Cayley transform of a model. It has the same storage matrices."""
+def transformed(model: FrozenStateSpace, parameters: str, z0: Any, to_scattering: bool) -> System | None:
+    """Return the Cayley transform of a model, with the same storage matrices; None if it is not proper."""
+    before, after = port_scales(model, parameters, z0, to_scattering)
+    try:
+        return scale_ports(cayley(scale_ports(model._system, *before)), *after)
+    except np.linalg.LinAlgError:
+        return None
+
+
+def port_scales(
+    model: FrozenStateSpace, parameters: str, z0: Any, to_scattering: bool
+) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+    """Return the scales of the outputs and of the inputs, before the Cayley transform and after it."""
     _require_square(model, "the Cayley transform")
     inputs.choice(parameters.upper() if isinstance(parameters, str) else parameters, "parameters", ("Y", "Z"))
     z0 = inputs.array(z0, "z0")
@@ -119,19 +130,17 @@ def transformed(model: FrozenStateSpace, parameters: str, z0: Any, to_scattering
     ones = np.ones(model.ninputs)
     # An impedance is normalised by dividing, and its reflection has the opposite sign.
     root, sign = (np.sqrt(z0) * ones, ones) if parameters.upper() == "Y" else (ones / np.sqrt(z0), -ones)
-    try:
-        if to_scattering:
-            return scale_ports(cayley(scale_ports(model._system, root, root)), sign, ones)
-        return scale_ports(cayley(scale_ports(model._system, sign, ones)), 1 / root, 1 / root)
-    except np.linalg.LinAlgError:
-        if to_scattering:
-            raise ModelError(
-                "I + D is singular for this z0, so S would be improper; try another z0"
-            ) from None
-        matrix, other = ("I + D", "Z") if parameters.upper() == "Y" else ("I - D", "Y")
-        raise ModelError(
-            f"{matrix} is singular, so the {parameters} parameters are improper; try parameters='{other}'"
-        ) from None
+    return ((root, root), (sign, ones)) if to_scattering else ((sign, ones), (1 / root, 1 / root))
+
+
+def refuse_transform(parameters: str, to_scattering: bool) -> NoReturn:
+    """Say that a Cayley transform is infinite at every frequency."""
+    if to_scattering:
+        raise ModelError("I + G is singular at every frequency for this z0, so there is no S; try another z0")
+    matrix, other = ("I + S", "Z") if parameters.upper() == "Y" else ("I - S", "Y")
+    raise ModelError(
+        f"{matrix} is singular at every frequency, so there is no {parameters}; try parameters='{other}'"
+    )
 
 
 def matrices_for(model: FrozenStateSpace, supply: Supply) -> System:

@@ -125,10 +125,11 @@ class PortHamiltonian(Model):
         title, rows = super()._table()
         return title, [*rows, ("factors", f"J, R, Q, F, P, D with {self._symbol} >= 0")]
 
-    def _cayley(self, supply: PortSupply, parameters: str, z0: ArrayLike) -> Model:
-        if supply is self._supply:  # transformed the wrong way, it has no reason to be passive
-            return super()._cayley(supply, parameters, z0)
+    def _cayley(self, supply: PortSupply, parameters: str, z0: ArrayLike) -> Any:
         system = operations.transformed(self, parameters, z0, supply is SCATTERING)
+        # Transformed the wrong way, it has no reason to be passive.
+        if supply is self._supply or system is None:
+            return super()._cayley(supply, parameters, z0)
         factors = repaired(factorize(system, self.Q), supply)
         return CLASSES[supply.form](*factors, **self._labels("cayley"))
 

@@ -1,4 +1,4 @@
-"""From transfer functions, given by coefficients or by zeros and poles, to four matrices.
+"""From transfer functions, given by coefficients or by zeros and poles, to four matrices and a polynomial.
 
 A transfer function is taken as a function: a factor that its numerator and denominator share cancels.
 """
@@ -15,6 +15,7 @@ import scipy.linalg
 from .. import alerts, inputs
 from ..analysis.peaks import frequency_grid
 from ..errors import ModelError
+from ..numerics.kinds.improper import Polynomial, Split, times_factors
 from ..numerics.kinds.realization import Realization
 from ..numerics.linalg import Array
 from ..numerics.rational.polynomials import conjugate_symmetric, roots
@@ -35,28 +36,26 @@ MAX_EXACT_DEGREE = 100
 CONJUGATE = 1e-10
 
 
-def from_zeros_and_poles(zeros: Any, poles: Any, gain: Any, dt: float | bool) -> System:
+def from_zeros_and_poles(zeros: Any, poles: Any, gain: Any, dt: float | bool) -> Split:
     """Realize the zeros, poles and gain of a `scipy.signal.ZerosPolesGain`, with a row for each output."""
-    inputs.check_sizes(poles=poles)
+    inputs.check_sizes(poles=poles, zeros=zeros)
     axis, poles = axis_of(dt), _real_set(poles, "the poles")
     rows, gains = np.atleast_2d(zeros), inputs.array(gain, "the gain").ravel()
     entries = {}
     for i, (row, factor) in enumerate(zip(rows, np.broadcast_to(gains, len(rows)))):
-        _check_proper(len(row) if factor else 0, len(poles), (i, 0))
         remaining = without_common_factors(_real_set(row, "the zeros"), poles, axis)
-        entries[i, 0] = cascade(*remaining, factor, axis) if factor else _static(0.0)
+        entries[i, 0] = _realized(*remaining, factor, axis) if factor else Split.of(_static(0.0))
     return _assembled(entries, len(rows), 1)
 
 
-def from_coefficients(sys: control.TransferFunction) -> System:
+def from_coefficients(sys: control.TransferFunction) -> Split:
     """Return what `control.ss` gives, unless that differs from the realization by exact zeros and poles."""
     axis, fractions = axis_of(sys.dt), {}
     for index in np.ndindex(sys.noutputs, sys.ninputs):
         numerator = np.trim_zeros(inputs.array(sys.num_array[index], "the numerator"), "f")
         denominator = np.trim_zeros(inputs.array(sys.den_array[index], "the denominator"), "f")
-        _check_proper(len(numerator), len(denominator), index)
         fractions[index] = numerator, denominator
-    inputs.check_size("the realization of sys", [sum(len(d) - 1 for _, d in fractions.values())])
+    inputs.check_size("the realization of sys", [sum(max(map(len, pair)) - 1 for pair in fractions.values())])
     try:
         entries = {index: _entry(*fraction, axis) for index, fraction in fractions.items()}
     except (np.linalg.LinAlgError, OverflowError) as error:
@@ -64,7 +63,7 @@ def from_coefficients(sys: control.TransferFunction) -> System:
             f"the coefficients of sys cannot be factored ({error}); pass zeros and poles"
         ) from None
     exact = _assembled(entries, sys.noutputs, sys.ninputs)
-    if not len(exact.A):
+    if not len(exact.proper.A) or exact.polynomial.visible:
         return exact
     try:
         with alerts.muted():
@@ -72,7 +71,7 @@ def from_coefficients(sys: control.TransferFunction) -> System:
         system = inputs.system(usual.A, usual.B, usual.C, usual.D)
     except (ValueError, ArithmeticError):
         return exact
-    return system if _equivalent(system, exact, axis) else exact
+    return Split.of(system) if _equivalent(system, exact.proper, axis) else exact
 
 
 def _real_set(values: Any, name: str) -> Array:
@@ -88,22 +87,28 @@ def _real_set(values: Any, name: str) -> Array:
     raise ModelError(f"{name} must be real or in conjugate pairs, since the model must be real")
 
 
-def _check_proper(numerator: int, denominator: int, index: tuple[int, ...]) -> None:
-    if numerator > denominator:
-        raise ModelError(
-            f"sys is an improper transfer function (entry {list(index)}), so it has no state-space "
-            "form; remove the part that grows with frequency, or give it a fast pole"
-        )
-
-
-def _entry(numerator: Array, denominator: Array, axis: FrequencyAxis) -> System:
+def _entry(numerator: Array, denominator: Array, axis: FrequencyAxis) -> Split:
     if not len(numerator):
-        return _static(0.0)
+        return Split.of(_static(0.0))
     finite_response = axis.dt and not denominator[1:].any()  # its coefficients are its samples
-    if finite_response or len(denominator) > MAX_EXACT_DEGREE + 1:
-        return _companion(numerator, denominator)
+    if len(numerator) > max(len(denominator), MAX_EXACT_DEGREE + 1):
+        raise ModelError(f"sys is improper, with a degree over {MAX_EXACT_DEGREE}; pass zeros and poles")
+    if len(numerator) <= len(denominator) and (finite_response or len(denominator) > MAX_EXACT_DEGREE + 1):
+        return Split.of(_companion(numerator, denominator))
     zeros, poles = without_common_factors(roots(numerator), roots(denominator), axis)
-    return cascade(zeros, snapped_to_axis(poles, axis), numerator[0] / denominator[0], axis)
+    return _realized(zeros, snapped_to_axis(poles, axis), numerator[0] / denominator[0], axis)
+
+
+def _realized(zeros: Array, poles: Array, gain: float, axis: FrequencyAxis) -> Split:
+    """Realize as many zeros as there are poles in a cascade, and multiply that by the fastest others."""
+    if len(zeros) <= len(poles):
+        return Split.of(cascade(zeros, poles, gain, axis))
+    inside: list[complex] = []
+    outside: list[complex] = []
+    for zero in sorted(zeros[zeros.imag >= 0], key=abs):
+        pair = [zero, zero.conjugate()] if zero.imag else [zero]
+        (inside if len(inside) + len(pair) <= len(poles) else outside).extend(pair)
+    return times_factors(cascade(np.array(inside, complex), poles, gain, axis), np.array(outside))
 
 
 def _static(gain: float) -> System:
@@ -121,15 +126,17 @@ def _companion(numerator: Array, denominator: Array) -> System:
     return System(scipy.linalg.companion(denominator), np.eye(len(C), 1), C[None], numerator[None, :1])
 
 
-def _assembled(entries: Mapping[Any, System], outputs: int, columns: int) -> System:
+def _assembled(entries: Mapping[Any, Split], outputs: int, columns: int) -> Split:
     """Join the realizations of the entries of a matrix."""
-    A = scipy.linalg.block_diag(*(entry.A for entry in entries.values()))
+    A = scipy.linalg.block_diag(*(entry.proper.A for entry in entries.values()))
     B, C, D = np.zeros((len(A), columns)), np.zeros((outputs, len(A))), np.zeros((outputs, columns))
+    M = np.zeros((max(entry.polynomial.degree for entry in entries.values()), outputs, columns))
     states = slice(0, 0)
-    for (i, j), entry in entries.items():
+    for (i, j), (entry, polynomial, _) in entries.items():
         states = slice(states.stop, states.stop + len(entry.A))
         B[states, j], C[i, states], D[i, j] = entry.B[:, 0], entry.C[0], entry.D[0, 0]
-    return inputs.system(A, B, C, D)
+        M[: polynomial.degree, i, j] = polynomial.coefficients.ravel()
+    return Split(inputs.system(A, B, C, D), Polynomial(inputs.array(M, "the polynomial part")))
 
 
 def _equivalent(system: System, exact: System, axis: FrequencyAxis) -> bool:

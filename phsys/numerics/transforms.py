@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
-import numpy as np
+from contextlib import suppress
 
+import numpy as np
+from scipy import sparse
+
+from .equilibration import dense
+from .kinds.pencil import Pencil
 from .linalg import EPS, Array
 from .system import System
 
@@ -22,6 +27,30 @@ def cayley(system: System) -> System:
     into = B @ inverse
     difference = np.where(abs(eye - D) > 4 * EPS * eye, eye - D, 0.0)  # rounding is no negative resistance
     return System(A - into @ C, np.sqrt(2) * into, -np.sqrt(2) * inverse @ C, inverse @ difference)
+
+
+def descriptor_cayley(pencil: Pencil) -> Pencil:
+    """Return ``(I - G)(I + G)^-1``, with further states if I + D is singular or A would fill up.
+
+    Those are the v in ``E dx/dt = A x + B v``, ``0 = sqrt(2) u - C x - (I + D) v`` and ``y = sqrt(2) v - u``.
+    """
+    E, A, B, C = (sparse.csc_array(M) for M in (pencil.E, pencil.A, pencil.B, pencil.C))
+    eye, idle = np.eye(len(pencil.D)), sparse.csc_array(B.shape)
+    is_sparse, fill = (
+        sparse.issparse(pencil.A),
+        len(np.unique(B.indices)) * np.count_nonzero(np.diff(C.indptr)),
+    )
+    ports = sparse.vstack([idle, sparse.csc_array(np.sqrt(2) * eye)], "csc")
+    bordered = sparse.block_array([[A, B], [-C, sparse.csc_array(-eye - pencil.D)]], format="csc")
+    matrices, D = [sparse.block_diag([E, 0 * eye], "csc"), bordered, ports, ports.T], -eye
+    if not is_sparse or fill <= A.nnz:
+        with suppress(np.linalg.LinAlgError):
+            # The transform of an integrator at each port holds the factors that eliminate v.
+            *factors, D = cayley(System(0 * eye, eye, eye, pencil.D))
+            loop, into, out = map(sparse.csc_array, factors)
+            matrices = [E, A + B @ loop @ C, B @ into, out @ C]
+    E, A, B, C = matrices if is_sparse else map(dense, matrices)
+    return Pencil(E, A, B, C, D)
 
 
 def scale_ports(system: System, outputs: Array, inputs: Array) -> System:

@@ -19,6 +19,7 @@ from ..results import Correction, PositiveRealReport
 from ..supply import SCATTERING
 from . import canvas
 from .curves import Curve, base_grid, measured
+from .descriptor_curves import curve_of
 from .passivity import draw
 from .styles import GainStyle, ResistanceStyle, Style
 
@@ -69,7 +70,9 @@ def correction_plot(
         raise ModelError("correction_plot needs the corrected model itself, not its correction")
     kind = ResistanceStyle if isinstance(correction.report, PositiveRealReport) else GainStyle
     style = kind(canvas.setting(Hz, "Hz"), canvas.setting(dB, "dB"))
-    before, after = curves = [Curve(correction.original, style.supply), Curve(fixed, style.supply)]
+    before, after = curves = [
+        curve_of(model, style.supply, split=True) for model in (correction.original, fixed)
+    ]
     samples = None if data is None else measured(data)
     if samples is not None and samples[1].shape[1:] != fixed.D.shape:
         raise ModelError(f"data must have the model's {fixed.noutputs} outputs and {fixed.ninputs} inputs")
@@ -79,7 +82,7 @@ def correction_plot(
     (plain, magnified), handles = draw(list(axes[:, 0]), curves, ["before", "after"], grid, samples, style)
     colors = [handle.get_color() for handle in handles[:2]]
     change = _draw_change(axes[0, 1], curves, after.grid(before.grid(grid)), samples, style, colors)
-    poles = _draw_poles(axes[1, 1], before.test.poles, after.test.poles, colors)
+    poles = _draw_poles(axes[1, 1], before.poles, after.poles, colors)
     if title is None:
         title = f"{canvas.display_name(before.model.name)}: {correction._table()[0]}"
     if title:

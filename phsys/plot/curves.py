@@ -10,7 +10,6 @@ import numpy as np
 from .. import inputs
 from ..analysis.passivity import TOLERANCE, PassivityTest
 from ..errors import ModelError
-from ..models import as_model
 from ..models.operations import matrices_for
 from ..numerics.kinds.realization import Realization
 from ..numerics.linalg import Array
@@ -27,12 +26,20 @@ BEYOND_POLES, FOR_VIOLATION = 5.0, 1e3
 class Curve:
     """A model's exact test, with frequencies in the model's own time domain."""
 
-    def __init__(self, sys: Any, supply: Supply) -> None:
-        self.model = as_model(sys)
-        self.axis = axis_of(self.model.dt)
-        system = matrices_for(self.model, supply)
+    #: Whether the peak is only the highest of some samples.
+    sampled = False
+
+    def __init__(self, model: Any, supply: Supply) -> None:
+        self.model, self.supply = model, supply
+        self.axis = axis_of(model.dt)
+        system = matrices_for(model, supply)
         with numerical_work(len(system.A)):
             self.test = PassivityTest(Realization(system, axis=self.axis), supply, supply.limit, TOLERANCE)
+            self.size, self.admissible, self.poles = (
+                self.test.size,
+                self.test.poles_admissible,
+                self.test.poles,
+            )
             self.peak, omega = self.test.peak
             self.peak_omega, self.bands = (
                 float(self.axis.to_rad_per_s(omega)),
@@ -44,9 +51,13 @@ class Curve:
         return self.test.response(self.axis.from_rad_per_s(omega))
 
     def values(self, omega: Array, every: bool) -> Array:
-        """Return the largest value or every one. Lossless poles add only rounding, and are left out."""
-        G, supply = self.test.regular_part.response(self.axis.from_rad_per_s(omega)), self.test.supply
-        return supply.values(G) if every else supply.largest(G)[:, None]
+        """Return the largest value or every one."""
+        G = self._regular_response(omega)
+        return self.supply.values(G) if every else self.supply.largest(G)[:, None]
+
+    def _regular_response(self, omega: Array) -> Array:
+        """Return the response without the lossless poles, which add only rounding to the values."""
+        return self.test.regular_part.response(self.axis.from_rad_per_s(omega))
 
     def limits(self) -> tuple[float, float]:
         """Return a range of frequency that shows the poles and the violations."""

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from ..numerics.linalg import Array
 from . import canvas
 from .curves import Curve, base_grid, measured
+from .descriptor_curves import curve_of
 from .styles import GainStyle, ResistanceStyle, Style
 
 
@@ -35,7 +36,7 @@ def sigma_plot(
 
     Parameters
     ----------
-    sys : LTI or list of LTI
+    sys : LTI, Descriptor or a list of them
         The models.
     omega : array_like, optional
         Frequencies, or the two ends of a range, in rad/s even with ``Hz=True``. Peaks within are added.
@@ -86,7 +87,7 @@ def resistance_plot(
 
     Parameters
     ----------
-    sys : LTI or list of LTI
+    sys : LTI, Descriptor or a list of them
         The models.
     omega : array_like, optional
         Frequencies, or the two ends of a range, in rad/s even with ``Hz=True``. Minima within are added.
@@ -122,7 +123,7 @@ def resistance_plot(
 def _plot(
     sys: Any, omega: Any, ax: Any, title: Any, label: Any, data: Any, style: Style
 ) -> control.ControlPlot:
-    curves = [Curve(one, style.supply) for one in canvas.listed(sys)]
+    curves = [curve_of(one, style.supply) for one in canvas.listed(sys)]
     labels = canvas.labels_for(label, [canvas.display_name(curve.model.name) for curve in curves])
     samples = None if data is None else measured(data)
     grid = base_grid(curves, omega, None if samples is None else samples[0])
@@ -183,7 +184,7 @@ def draw(
 def _entry(line: Any, curve: Curve, style: Style) -> Any:
     """Return a stand-in for a line in the legend, which gives the model's extreme value too."""
     extreme = style.extreme(curve.peak)
-    unstable = "" if curve.test.poles_admissible else ", not stable"
+    unstable = ", not stable" * (not curve.admissible) + ", at the samples" * curve.sampled
     return type(line)([], [], color=line.get_color(), label=f"{line.get_label()}: {extreme}{unstable}")
 
 

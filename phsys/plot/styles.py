@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 
 from ..numerics.linalg import Array
 from ..printing import gain_text
-from ..supply import IMPEDANCE, SCATTERING, Supply
+from ..supply import IMPEDANCE, SCATTERING, PortSupply
 from . import canvas
 from .curves import Curve
 
@@ -34,7 +34,7 @@ class Style(ABC):
     dB: bool = False
     all_values: bool = False
 
-    supply: ClassVar[Supply]
+    supply: ClassVar[PortSupply]
     #: The unit of G in a label, and the label of the magnified axis.
     unit: ClassVar[str]
     magnified_label: ClassVar[str]
@@ -57,7 +57,7 @@ class Style(ABC):
 
     def magnified_axis(self, ax: Axes, curves: list[Curve], values: Array) -> None:
         """Scale and label the axis of the distance from the limit, so that the least violation shows."""
-        limit, size = self.supply.limit, max(curve.test.size for curve in curves)
+        limit, size = self.supply.limit, max(curve.size for curve in curves)
         excess = [(curve.peak - limit) / 3 for curve in curves if len(curve.bands)]
         linear = 10.0 ** np.floor(np.log10(min([LINEAR_MARGIN * size, *excess])))
         _symmetric_log(ax, linear)
@@ -106,7 +106,7 @@ class ResistanceStyle(Style):
 
     def plain_axis(self, ax: Axes, curves: list[Curve], values: Array) -> None:
         ax.set_ylabel(f"Least resistance{self.unit}")
-        size = max(curve.test.size for curve in curves)
+        size = max(curve.size for curve in curves)
         if abs(values).max() > TALL * size:
             _symmetric_log(ax, 10.0 ** np.floor(np.log10(size)))
 

@@ -1,0 +1,1 @@
+"""The passivity of descriptor systems: by ``structure``, by ``splitting``, or refuted by ``sampling``."""

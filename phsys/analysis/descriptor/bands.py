@@ -1,0 +1,74 @@
+"""The violation bands of an improper system, whose polynomial part changes its values."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.linalg
+
+from ...numerics.kinds.improper import Polynomial, Split
+from ...numerics.kinds.pencil import Factorization
+from ...numerics.linalg import Array, norm
+from ...numerics.system import System
+from ..passivity import PassivityTest
+from ..peaks import bands_of
+from ..sweep import CLIMB_ACCURACY
+
+#: The last sample is this far above any frequency at which something happens.
+REACH = 1e6
+
+
+def corner_frequencies(polynomial: Polynomial, size: float) -> Array:
+    """Return where each term of a polynomial is as large as a given size, or as another term."""
+    sizes = np.array([size, *map(norm, polynomial.coefficients)])
+    powers = np.flatnonzero(sizes)
+    return np.array([(sizes[j] / sizes[k]) ** (1 / (k - j)) for j in powers for k in powers if j < k])
+
+
+def bands(test: PassivityTest, polynomial: Polynomial) -> Array:
+    """Return the k x 2 bands of the sum of a polynomial and the proper system of a test."""
+    supply, split = test.supply, Split(test.regular_part.realization().system, polynomial)
+    size = test.size
+
+    def measure(omega: Array) -> tuple[Array, Array]:
+        G = test.regular_part.response(omega) + polynomial(1j * omega)
+        return supply.largest(G) - test.level, max(test.tol, CLIMB_ACCURACY) * np.maximum(
+            size, supply.hidden_magnitude(G)
+        )
+
+    corners = np.append(corner_frequencies(polynomial, size), test.resolvent.span)
+    centre = float(np.exp(np.log(corners).mean()))
+    crossings = _crossing_candidates(split, test, centre)
+    marks = np.concatenate([corners, crossings[(crossings > 0) & (crossings < REACH * corners.max())]])
+    grid = np.geomspace(marks.min() / REACH, marks.max() * REACH, 200)
+    omega = np.unique(np.concatenate([marks, grid, test.samples[0][:-1]]))
+    omega = np.union1d(omega, (omega[1:] + omega[:-1]) / 2)
+    # A sample within rounding of the level says nothing of its side; a band reaches as far as it may.
+    excess, allowance = measure(omega)
+    clear = abs(excess) > allowance
+    omega, over = omega[clear], excess[clear] > 0
+    if not over.any():
+        return np.zeros((0, 2))
+    omega, over = np.concatenate([[0], omega, [np.inf]]), np.pad(over, 1, "edge")
+    return bands_of(lambda w: measure(w.ravel())[0].reshape(w.shape), omega, over)
+
+
+def _crossing_candidates(split: Split, test: PassivityTest, centre: float) -> Array:
+    """Return frequencies among which are all where a value equals the level.
+
+    They are the imaginary parts of the zeros of the Popov function, which are the eigenvalues of an even
+    pencil (Benner, Sima and Voigt, IEEE Trans. Automat. Control 57, 2012). Shifting and inverting makes the
+    infinite ones zero.
+    """
+    pencil = split.pencil()
+    E, A, B = pencil.E, pencil.A, pencil.B
+    xx, xu, uu = test.supply.quadratic_form(
+        System(A, B, pencil.C, pencil.D), test.level + test.tol * test.size
+    )
+    left = np.block([[0 * A, A, B], [A.T, xx, xu], [B.T, xu.T, uu]])
+    right = scipy.linalg.block_diag(np.block([[0 * E, E], [-E.T, 0 * E]]), 0 * uu)
+    shift = np.sqrt(np.pi) * centre
+    try:
+        inverted = np.linalg.eigvals(Factorization(left - shift * right).solve(right))
+    except np.linalg.LinAlgError:  # a value equals the level at every frequency
+        return np.zeros(0)
+    return abs((1 / inverted[inverted != 0]).imag)

@@ -1,0 +1,82 @@
+"""Taking the rounding out of a split.
+
+Lossless poles, at infinity too, lie on the very edge of passivity, so noise alone would decide their verdict.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.linalg
+
+from ...numerics.blocks import coupled_groups
+from ...numerics.linalg import Array, adjoint, norm
+from ..axis_poles import make_eigenspace
+
+
+def cleaned(M: Array, noise: float) -> Array:
+    """Return a coefficient or a residue with the symmetry and the rank that it has but for noise."""
+    if norm(M) <= noise:
+        return np.zeros_like(M)
+    if M.shape[0] != M.shape[1]:
+        return M
+    hermitian, skew = (M + adjoint(M)) / 2, (M - adjoint(M)) / 2
+    values, vectors = np.linalg.eigh(hermitian)
+    if (small := abs(values) <= noise).any():
+        hermitian = vectors[:, ~small] * values[~small] @ adjoint(vectors[:, ~small])
+    return (hermitian + adjoint(hermitian)) / 2 + skew * (norm(skew) > noise)
+
+
+def with_poles_on_axis(
+    A: Array, B: Array, C: Array, pole_noise: float, residue_noise: float
+) -> tuple[Array, Array, Array] | None:
+    """Put the poles within noise of the axis on it, with cleaned residues; None if nothing changes.
+
+    They are split off as by Bavely and Stewart (SIAM J. Numer. Anal. 16, 1979), and taken to be semisimple.
+    If the other poles add only noise to the response, they are hidden exactly.
+    """
+    if not len(A) or abs(np.linalg.eigvals(A).real).min() > pole_noise:
+        return (A, 0 * B, 0 * C) if len(A) and _is_hidden(A, B, C, residue_noise) else None
+    T, U, k = scipy.linalg.schur(A, sort=lambda real, _: abs(real) <= pole_noise)
+    B, C, near, rest = U.T @ B, C @ U, slice(k), slice(k, None)
+    X = np.zeros((k, len(A) - k))
+    if X.size:
+        X = scipy.linalg.solve_sylvester(T[near, near], -T[rest, rest], -T[near, rest])
+    parts = [(T[rest, rest], B[rest], C[:, rest] + C[:, near] @ X)]
+    if _is_hidden(*parts[0], residue_noise):
+        parts = [(T[rest, rest], 0 * B[rest], 0 * C[:, rest])]
+    poles, V = np.linalg.eig(T[near, near])
+    group, V = coupled_groups(abs(poles.imag[:, None] - poles.imag) <= pole_noise), V.astype(complex)
+    clusters = [np.flatnonzero(group == label) for label in np.unique(group)]
+    for members in clusters:
+        make_eigenspace(T[near, near], poles, V, members)
+    into, out = np.linalg.solve(V, B[near] - X @ B[rest]), C[:, near] @ V
+    for members in clusters:
+        residue, omega = out[:, members] @ into[members], poles[members].imag.mean()
+        if abs(omega) <= pole_noise:
+            b, c = _factors(cleaned(residue.real, residue_noise), len(members), residue_noise)
+            parts.append((np.zeros((len(members),) * 2), b, c))
+        elif omega > 0:
+            b, c = _factors(2 * cleaned(residue, residue_noise), len(members), residue_noise)
+            rotation = np.kron([[0, -omega], [omega, 0]], np.eye(len(members)))
+            parts.append((rotation, np.vstack([b.real, b.imag]), np.hstack([c.real, -c.imag])))
+    blocks, rows, columns = zip(*parts)
+    return scipy.linalg.block_diag(*blocks), np.vstack(rows), np.hstack(columns)
+
+
+def _is_hidden(A: Array, B: Array, C: Array, noise: float) -> bool:
+    """Return whether all Markov parameters ``C A^k B`` are noise, with A scaled to a norm of 1."""
+    A = A / (norm(A) or 1.0)
+    for _ in A:
+        if norm(C @ B) > noise:
+            return False
+        B = A @ B
+    return True
+
+
+def _factors(residue: Array, states: int, noise: float) -> tuple[Array, Array]:
+    """Return B and C with ``C B`` the residue. States beyond its rank are hidden exactly."""
+    U, values, Vh = np.linalg.svd(residue, full_matrices=False)
+    root = np.sqrt(values[values > noise][:states])
+    idle = 0, states - len(root)
+    B, C = root[:, None] * Vh[: len(root)], U[:, : len(root)] * root
+    return np.pad(B, (idle, (0, 0))), np.pad(C, ((0, 0), idle))

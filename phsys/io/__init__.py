@@ -1,0 +1,186 @@
+"""Models in ``.npz`` and ``.mat`` files. Nothing is ever unpickled."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.io
+import scipy.sparse
+
+from .. import inputs
+from ..errors import ModelError
+from ..files import AnyPath, as_path, one_line, replacing
+from ..models import Descriptor, Model, StateSpaceBR, as_any_model
+from ..models.base import CLASSES
+from ..numerics.linalg import norm
+from . import descriptors
+from .containers import SIGNALS, holds_factors, in_parts, needed, read_mat, read_npz
+
+#: The format version of the state-space classes, and that of a `Descriptor`.
+FORMAT_VERSION, DESCRIPTOR_VERSION = 1, 2
+SUFFIXES = (".npz", ".mat")
+
+#: Stored matrices and stored factors must agree to this relative accuracy.
+_AGREEMENT = 1e-9
+
+
+def save(model: Any, path: AnyPath) -> None:
+    """Write a model to a NumPy or a MATLAB file, atomically.
+
+    The file holds plain arrays: A, B, C and D, the factors of a port-Hamiltonian model, ``dt``, the
+    labels and a format version. A `Descriptor` has E too, and stays sparse. A ``correction`` is not stored.
+
+    Parameters
+    ----------
+    model : LTI
+        A model of phsys, or any system that `Descriptor` takes.
+    path : str or path-like
+        The file, ending in ``.npz`` or ``.mat``. An existing one is replaced.
+
+    Examples
+    --------
+    >>> import tempfile, phsys
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     phsys.save(phsys.examples.rlc_ladder(6), f"{folder}/ladder.mat")
+    ...     phsys.load(f"{folder}/ladder.mat")
+    <PHSystem ladder: 6 states, 1 inputs, 1 outputs>
+    """
+    path = as_path(path)
+    for_matlab, model = _suffix(path) == ".mat", as_any_model(model)
+    kind = next(name for name, cls in CLASSES.items() if isinstance(model, cls))
+    # The version comes first, so that a file cut short is known to lack something.
+    arrays: dict[str, Any] = {"phsys_format": FORMAT_VERSION}
+    if isinstance(model, Descriptor):
+        arrays = {"phsys_format": DESCRIPTOR_VERSION, **descriptors.matrices(model)}
+    else:
+        arrays |= {name: getattr(model, name) for name in ("ABCD" if kind == "StateSpaceBR" else "ABCDJRQFP")}
+    labels = model._labels()
+    arrays.update(
+        {key: np.array(labels.get(key) or [], dtype=object if for_matlab else str) for key in SIGNALS}
+    )
+    dt = np.nan if model.dt is None else -1.0 if model.dt is True else float(model.dt)
+    arrays.update(dt=dt, name=model.name, phsys_class=kind)
+    with replacing(path) as scratch:
+        if for_matlab:
+            scipy.io.savemat(scratch, arrays, do_compression=True)
+        else:
+            np.savez_compressed(scratch, **in_parts(arrays))
+
+
+def load(path: AnyPath, *, dt: float | bool | None = None) -> Model | Descriptor:
+    """Read a model from a NumPy or a MATLAB file.
+
+    Besides the files of `save`, it takes those that others wrote: matrices named A, B, C and
+    optionally D and E, in either case, dense or sparse, alone or in one struct, and a sampling time
+    ``dt`` or ``Ts``. It also takes E, A and B alone, and the port-Hamiltonian factors E, J, R, Q and B.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file, ending in ``.npz`` or ``.mat``.
+    dt : float or bool, optional
+        The sampling time, for a file that has none.
+
+    Returns
+    -------
+    StateSpaceBR, PHSystem, ScatteringPH or Descriptor
+        The class that was saved. The files of others give a `Descriptor` if they hold factors, a singular E,
+        or a sparse model over the limit of the dense methods, and otherwise a `StateSpaceBR`.
+    """
+    path = as_path(path)
+    read = read_mat if _suffix(path) == ".mat" else read_npz
+    with path.open("rb") as file:
+        try:
+            stored = read(file)
+        except (ModelError, MemoryError):
+            raise
+        except Exception as error:  # the readers raise anything on a damaged file
+            raise ModelError(
+                f"the file is truncated, damaged or no {path.suffix.lower()} file ({one_line(error)}); "
+                "write it again, with numpy.savez or with MATLAB's or Octave's save -v7"
+            ) from None
+    return _model(stored, dt)
+
+
+def _suffix(path: Path) -> str:
+    if path.suffix.lower() not in SUFFIXES:
+        raise ModelError(
+            f"path must end in .npz or .mat, not {path.suffix!r}; Touchstone files go to phsys.rf.fit"
+        )
+    return path.suffix.lower()
+
+
+def _model(stored: dict[str, Any], dt: float | bool | None) -> Model | Descriptor:
+    # Capitals come last and so win, where a file has both a matrix D and, say, a vector d.
+    found = {name.lower(): stored[name] for name in sorted(needed(stored), reverse=True)}
+    for value in found.values():
+        if scipy.sparse.issparse(value) and hasattr(value, "check_format"):
+            try:
+                value.check_format()
+            except ValueError as error:
+                raise ModelError(f"a sparse matrix is damaged ({error}); write the file again") from None
+    labels = _own_labels(found) if "phsys_format" in found else {}
+    labels["dt"] = _sampling_time(found.get("dt", found.get("ts", 0)))
+    if dt is not None:
+        if {"dt", "ts"} & set(found) and labels["dt"] not in (None, dt) and labels["dt"] is not True:
+            raise ModelError(f"the file has the sampling time {labels['dt']}, so dt cannot be {dt}")
+        labels["dt"] = dt
+    if holds_factors(stored):
+        return descriptors.from_factors(found, labels)
+    if "phsys_format" in found and _text(found["phsys_class"]) == "Descriptor":
+        return descriptors.from_own(found, labels)
+    matrices: list[Any] = [found.get(name) for name in "abcde"]
+    A, B, C, D, E = matrices
+    D, E = (None if M is None or 0 in np.shape(M) else M for M in (D, E))
+    if missing := [name for name, M in zip("ABC" if E is None else "AB", (A, B, C)) if M is None]:
+        raise ModelError(f"the file has no matrix named {' or '.join(missing)}; a model needs A, B and C")
+    D = 0 if D is None else D
+    # scipy's savemat stores every vector as a row.
+    B = B.T if np.ndim(A) == 2 and np.shape(B) == (1, np.shape(A)[0]) else B
+    if E is not None or (scipy.sparse.issparse(A) and not inputs.fits_dense(A)):
+        return descriptors.from_equations(E, A, B, C, D, labels)
+    model = StateSpaceBR(A, B, C, D, **labels)
+    cls = CLASSES.get(_text(found.get("phsys_class", "StateSpaceBR")))
+    if cls is None or (cls is not StateSpaceBR and not set("jrqfp") <= set(found)):
+        raise ModelError("phsys_class names no class, or its factors are missing; write the file again")
+    if cls is StateSpaceBR:
+        return model
+    form = cls(*(found[name] for name in "jrqfpd"), **labels)
+    size = norm(form.F) + norm(form.P)
+    for name, M, N, scale in zip("ABC", model._system, form._system, (0, size, size * norm(form.Q))):
+        if M.shape != N.shape or norm(M - N) > _AGREEMENT * max(norm(M), scale):
+            raise ModelError(
+                f"{name} does not match the stored factors; if you edited it, delete phsys_format"
+            )
+    return form
+
+
+def _own_labels(found: dict[str, Any]) -> dict[str, Any]:
+    version = inputs.array(found["phsys_format"], "phsys_format").ravel().tolist()
+    if version not in ([FORMAT_VERSION], [DESCRIPTOR_VERSION]):
+        raise ModelError(
+            f"the file has format version {version}, and this phsys reads {DESCRIPTOR_VERSION}; upgrade it"
+        )
+    matrices = "abcd" if version == [FORMAT_VERSION] else "abcde"
+    if missing := {*matrices, "dt", "name", "phsys_class", *SIGNALS} - set(found):
+        raise ModelError(f"the file is truncated: it lacks {', '.join(sorted(missing))}; write it again")
+    labels: dict[str, Any] = {key: [_text(one) for one in np.ravel(found[key])] or None for key in SIGNALS}
+    return {**labels, "name": _text(found["name"])}
+
+
+def _text(value: Any) -> str:
+    return "".join(map(str, np.ravel(value).tolist()))
+
+
+def _sampling_time(value: Any) -> float | bool | None:
+    """Decode dt: NaN for none, and -1 for an unspecified one, as in MATLAB."""
+    values = np.ravel(value)
+    if values.dtype.kind not in "biuf" or len(values) > 1:
+        raise ModelError("dt must be a single number")
+    if not len(values) or np.isnan(values[0]):
+        return None
+    if values.dtype.kind == "b":
+        return bool(values[0]) or 0
+    return True if values[0] == -1 else float(values[0]) or 0

@@ -1,0 +1,67 @@
+"""Descriptor models in files: phsys's own, circuit equations, and port-Hamiltonian factors."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .. import alerts, inputs
+from ..errors import ModelError
+from ..models import Descriptor, Model, StateSpaceBR
+from ..models.conversion import is_singular
+from ..models.descriptor_inputs import checked_factor, checked_pencil
+
+
+def matrices(model: Descriptor) -> dict[str, Any]:
+    """Return the matrices to store, and whether they are known to be those of a circuit."""
+    stored = {name: getattr(model, name) for name in "EABCD"} | {"circuit": int(model._is_circuit)}
+    return stored if model._Q is None else {**stored, "Q": model._Q}
+
+
+def from_own(found: dict[str, Any], labels: dict[str, Any]) -> Descriptor:
+    """Return the model of a file that `save` wrote."""
+    pencil = checked_pencil(*(found.get(name) for name in "eabcd"))
+    Q = checked_factor(found["q"], pencil) if "q" in found else None
+    return Descriptor._of(pencil, labels, _Q=Q, _is_circuit=bool(np.any(found.get("circuit"))))
+
+
+def from_equations(E: Any, A: Any, B: Any, C: Any, D: Any, labels: dict[str, Any]) -> Model | Descriptor:
+    """Return a descriptor model, unless E is invertible and the dense methods take it."""
+    if E is None:
+        inputs.check_sparse_size("A", A.shape)
+        E = sparse.eye_array(A.shape[0], format="csc")
+    model = Descriptor(E, A, B, C, D, **_signals(labels))
+    if C is None:
+        alerts.warn("the file has no C, so C = B' is assumed, as for the ports of a circuit")
+    if model.nstates > inputs.dense_limit() or is_singular(inputs.square(model.E, "E")):
+        return model
+    return StateSpaceBR.from_descriptor(model.E, model.A, model.B, model.C, model.D, **labels)
+
+
+def from_factors(found: dict[str, Any], labels: dict[str, Any]) -> Descriptor:
+    """Return the model of E, J, R, Q, a port matrix B, F or G, P, and D or its parts S and N."""
+    ports = [found[name] for name in "bfg" if name in found]
+    if len(ports) != 1 or np.ndim(found["j"]) != 2:
+        raise ModelError("the file has J and R, but port-Hamiltonian factors need one port matrix: B, F or G")
+    if labels["dt"]:
+        raise ModelError("port-Hamiltonian factors are in continuous time, so they take no dt")
+    n = found["j"].shape[0]
+    inputs.check_sparse_size("J", found["j"].shape)
+    E, Q = (found.get(name, sparse.eye_array(n, format="csc")) for name in "eq")
+    # scipy's savemat stores every vector as a row.
+    given: list[Any] = [ports[0], found.get("p")]
+    F, P = (M.T if np.shape(M) == (1, n) else M for M in given)
+    m = F.shape[1] if np.ndim(F) == 2 else 1
+    inputs.check_size("D", (m, m))
+    parts = [
+        inputs.matrix(found[name], name.upper(), m, m)
+        for name in ("d" if "d" in found else "sn")
+        if name in found
+    ]
+    return Descriptor.from_ph(E, found["j"], found["r"], Q, F, P, sum(parts))
+
+
+def _signals(labels: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in labels.items() if key != "states"}

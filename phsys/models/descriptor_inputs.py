@@ -1,0 +1,100 @@
+"""Checking the matrices of a descriptor model. What is sparse stays sparse."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .. import inputs
+from ..errors import ModelError
+from ..numerics.equilibration import Matrix, largest_entries
+from ..numerics.kinds.pencil import Pencil
+
+#: The factors must have their symmetries to this share of their largest entry.
+SYMMETRY = 1e-10
+
+
+def checked_pencil(E: Any, A: Any, B: Any, C: Any, D: Any) -> Pencil:
+    """Return new read-only matrices of matching shapes. C defaults to B', and D to zero."""
+    E, A = _squares(E=E, A=A)
+    n = A.shape[0]
+    outputs, columns = (None, None) if n or D is None else inputs.matrix(D, "D").shape
+    B = _ports(B, "B", n, columns)
+    C = _ports(B.T if C is None else C, "C", outputs, n)
+    inputs.check_size("D", (C.shape[0], B.shape[1]))
+    inputs.check_port_entries(n, max(C.shape[0], B.shape[1]))
+    D = inputs.matrix(0 if D is None else D, "D", C.shape[0], B.shape[1])
+    if D.size == 0:
+        raise ModelError("a model needs at least one input and one output")
+    return frozen(Pencil(E, A, B, C, D))
+
+
+def from_factors(E: Any, J: Any, R: Any, Q: Any, F: Any, P: Any, D: Any) -> tuple[Pencil, Matrix]:
+    """Return the pencil of port-Hamiltonian factors, and Q."""
+    E, J, R, Q = _squares(E=E, J=J, R=R, Q=Q)
+    size = max(largest_entries(M, 1).max(initial=0) for M in (J, R))
+    for name, kind, defect in (("J", "skew-symmetric", J + J.T), ("R", "symmetric", R - R.T)):
+        if largest_entries(defect, 1).max(initial=0) > SYMMETRY * size:
+            raise ModelError(f"{name} must be {kind}")
+    F = _ports(F, "F", J.shape[0], None)
+    P = 0 * F if P is None else _ports(P, "P", *F.shape)
+    return checked_pencil(E, (J - R) @ Q, F - P, (Q.T @ (F + P)).T, D), Q
+
+
+def checked_factor(Q: Any, pencil: Pencil) -> Matrix:
+    """Return a stored Q."""
+    return _squares(A=pencil.A, Q=Q)[1]
+
+
+def frozen(pencil: Pencil) -> Pencil:
+    """Make the entries of a pencil's matrices read-only."""
+    M: Matrix
+    for M in (pencil.E, pencil.A, pencil.B, pencil.C, pencil.D):
+        for part in (M.data, M.indices, M.indptr) if sparse.issparse(M) else (M,):
+            part.flags.writeable = False
+    return pencil
+
+
+def _squares(**matrices: Any) -> list[Matrix]:
+    """Return square matrices of one size, all sparse if one is."""
+    for name, M in matrices.items():
+        if sparse.issparse(M):
+            inputs.check_sparse_size(name, M.shape)
+        else:
+            inputs.check_sizes(**{name: M})
+    checked = [
+        _sparse(M, name) if sparse.issparse(M) else inputs.square(M, name) for name, M in matrices.items()
+    ]
+    first, n = next(iter(matrices)), checked[0].shape[0]
+    for name, M in zip(matrices, checked):
+        if M.shape != (n, n):
+            wanted = "square" if name == first else f"{n} x {n}, as {first} is"
+            raise ModelError(f"{name} is {M.shape[0]} x {M.shape[1]}, but must be {wanted}")
+    return [sparse.csc_array(M) for M in checked] if any(map(sparse.issparse, checked)) else checked
+
+
+def _ports(M: Any, name: str, rows: int | None, columns: int | None) -> Matrix:
+    if not (sparse.issparse(M) and M.ndim == 2):
+        with inputs.state_limit(max(rows or 0, columns or 0, inputs.dense_limit(), 1)):
+            return inputs.matrix(M, name, rows, columns)
+    if rows not in (None, M.shape[0]) or columns not in (None, M.shape[1]):
+        needs = [f"{k} {what}" for k, what in ((rows, "rows"), (columns, "columns")) if k is not None]
+        raise ModelError(f"{name} is {M.shape[0]} x {M.shape[1]}, but must have {' and '.join(needs)}")
+    inputs.check_sparse_size(name, M.shape)
+    return _sparse(M, name)
+
+
+def _sparse(M: Any, name: str) -> Matrix:
+    if M.ndim != 2:
+        raise ModelError(f"{name} must be a matrix, but has {M.ndim} dimensions")
+    M = sparse.csc_array(M, copy=True)
+    M.sum_duplicates()
+    if not np.isfinite(M.data).all():
+        k = np.flatnonzero(~np.isfinite(M.data))[0]
+        where = [int(M.indices[k]), int(M.indptr.searchsorted(k, "right")) - 1]
+        raise ModelError(f"{name} has a NaN or infinite entry at {where}")
+    M.data = inputs.array(M.data, name)
+    M.eliminate_zeros()
+    return M

@@ -1,0 +1,72 @@
+"""Scales for the rows and the columns of dense or sparse matrices, in powers of two."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import cg
+
+from .linalg import Array
+
+#: A dense array or a sparse one.
+Matrix = Any
+#: Each sweep of the equilibration halves the exponents of what is left to do.
+SWEEPS = 8
+#: The logarithms of scales are rounded, so they need only this accuracy.
+SCALE_ACCURACY = 1e-6
+
+
+def dense(M: Matrix) -> Array:
+    """Return a matrix as a dense array."""
+    return M.toarray() if sparse.issparse(M) else M
+
+
+def scaled(M: Matrix, rows: Array, columns: Array) -> Matrix:
+    """Return ``diag(rows) M diag(columns)``."""
+    if not sparse.issparse(M):
+        return rows[:, None] * M * columns
+    M = sparse.csc_array(M)
+    entries = M.data * rows[M.indices] * np.repeat(columns, np.diff(M.indptr))
+    return sparse.csc_array((entries, M.indices, M.indptr), M.shape)
+
+
+def largest_entries(M: Matrix, axis: int) -> Array:
+    """Return the largest magnitude in each column (axis 0) or row (axis 1)."""
+    return dense(abs(M).max(axis=axis)).ravel() if M.shape[axis] else np.zeros(M.shape[1 - axis])
+
+
+def reciprocal_power_of_two(sizes: Array) -> Array:
+    """Return the factors that bring sizes near 1 without rounding; 1 for a size of zero."""
+    return np.exp2(-np.round(np.log2(np.where(sizes > 0, sizes, 1.0))))
+
+
+def equilibration(M: Matrix) -> tuple[Array, Array]:
+    """Return the scales that make the largest entry of each row and column about 1 (Ruiz, 2001)."""
+    M, rows, columns = abs(M), np.ones(M.shape[0]), np.ones(M.shape[1])
+    for _ in range(SWEEPS):
+        left, right = (reciprocal_power_of_two(np.sqrt(largest_entries(M, axis))) for axis in (1, 0))
+        if np.all(left == 1) and np.all(right == 1):
+            break
+        M, rows, columns = scaled(M, left, right), rows * left, columns * right
+    return rows, columns
+
+
+def least_squares_scales(E: Array, A: Array) -> tuple[Array, Array]:
+    """Return the scales that bring all entries nearest to 1 (Ward, SIAM J. Sci. Stat. Comput. 2, 1981).
+
+    They minimise ``sum (r_i + c_j + log|A_ij|)^2 + sum (r_i + c_j + t + log|E_ij|)^2``, where t is the unit
+    of time.
+    """
+    n, of_E = len(E), (E != 0).astype(float)
+    count = of_E + (A != 0)
+    log_E, log_A = (np.log2(np.where(M != 0, abs(M), 1.0)) for M in (E, A))
+    logs, time = log_E + log_A, np.concatenate([of_E.sum(axis=1), of_E.sum(axis=0)])[:, None]
+    links = sparse.block_array([[None, sparse.csr_array(count)], [sparse.csr_array(count.T), None]])
+    diagonal = np.concatenate([count.sum(axis=1), count.sum(axis=0), [of_E.sum()]])
+    normal = sparse.block_array([[links, time], [time.T, None]]) + sparse.diags_array(diagonal)
+    right = -np.concatenate([logs.sum(axis=1), logs.sum(axis=0), [log_E.sum()]])
+    jacobi = sparse.diags_array(1 / np.maximum(diagonal, 1))
+    exponents = np.round(cg(normal.tocsr(), right, rtol=SCALE_ACCURACY, atol=SCALE_ACCURACY, M=jacobi)[0])
+    return np.exp2(exponents[:n]), np.exp2(exponents[n:-1])
