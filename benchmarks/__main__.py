@@ -1,6 +1,6 @@
 """Measure phsys against its goals and its peers, as ratios in one run, with quality beside each time.
 
-    python -m benchmarks [--data FOLDER] [--threads N] [--only goals large peers growth]
+    python -m benchmarks [--data FOLDER] [--threads N] [--only goals large circuits peers growth]
 
 FOLDER may hold slicot/iss.mat, and fits/*.npz with the arrays A, f, s, poles, residues and
 constant_coeff of scikit-rf's vector fits. Without it, generated models of the same sizes stand in.
@@ -21,7 +21,13 @@ from .measure import blas_threads
 
 
 def main() -> None:
-    groups = {"goals": goals.small, "large": goals.large, "peers": peers.compare, "growth": goals.growth}
+    groups = {
+        "goals": goals.small,
+        "large": goals.large,
+        "circuits": goals.circuits,
+        "peers": peers.compare,
+        "growth": goals.growth,
+    }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--data", type=Path)
     parser.add_argument("--threads", type=int, help="BLAS threads (default: as configured)")

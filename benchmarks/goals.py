@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.sparse.linalg import splu
 
 import phsys
 from phsys.solvers import Problem
@@ -122,6 +123,19 @@ def large(_: Path | None) -> None:
         f"{seconds:.2g} s",
         quality,
     )
+
+
+def circuits(_: Path | None) -> None:
+    heading(*COLUMNS)
+    for size in (183, 600):
+        mesh = phsys.examples.rlc_mesh(size, 4)
+        E, A, B = mesh.E, mesh.A, mesh.B.toarray() + 0j
+        verdict, seconds = timed(
+            lambda E=E, A=A, B=B: phsys.Descriptor(E, A, B).is_positive_real(), repeats=1
+        )
+        solve = timed(lambda E=E, A=A, B=B: splu((1e9j * E - A).tocsc()).solve(B), repeats=1)[1]
+        work = f"`is_positive_real`, `rlc_mesh`, {mesh.nstates} states"
+        row(work, "3 sparse solves", f"{seconds / solve:.2g} solves", f"{seconds:.2g} s", str(verdict))
 
 
 def growth(_: Path | None) -> None:

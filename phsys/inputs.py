@@ -21,9 +21,7 @@ from .numerics.system import System
 DEFAULT_STATE_LIMIT = 5000
 #: The limit where A has diagonal blocks of at most so many states. It is still stored whole, in 0.8 GB.
 BLOCK_STATE_LIMIT, MAX_BLOCK = 10_000, 100
-#: The limit for a sparse `Descriptor`, whose LU factors then take some 10 GB if it is a plane circuit, and
-#: for
-#: its states times its ports, which a solve holds in several complex arrays.
+#: The limit for a sparse `Descriptor`, and for its states times its ports, which a solve holds densely.
 SPARSE_STATE_LIMIT, PORT_ENTRIES_LIMIT = 5_000_000, 100_000_000
 
 #: A list may contain itself; no input has more dimensions than this.

@@ -81,7 +81,6 @@ def test_cayley_transform_keeps_the_energy(parameters):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({}, r"I \+ D is singular"),
         ({"z0": -50}, "z0"),
         ({"z0": [1, 2]}, "z0"),
         ({"parameters": "H"}, "parameters"),

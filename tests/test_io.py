@@ -79,12 +79,12 @@ def test_files_of_others(tmp_path, name):
     ("content", "message"),
     [
         ({"A": A, "B": B}, "no matrix named C"),
-        ({"A": A, "B": B, "E": np.diag([1, 0])}, "E is singular"),
+        ({"A": A, "B": B, "E": np.eye(3)}, "A is 2 x 2, but must be 3 x 3"),
         ({"A": A, "B": B, "C": C * 1j}, "C has complex"),
         ({"one": {"A": A}, "two": {"A": A}}, "several models"),
-        ({"A": A, "B": B, "C": C, "phsys_format": 2}, "format version"),
-        ({"A": scipy.sparse.eye_array(10**6, format="csc"), "B": B, "C": C}, "over the limit"),
-        ({"s": {"A": scipy.sparse.eye_array(10**6, format="csc"), "B": B, "C": C}}, "over the limit"),
+        ({"A": A, "B": B, "C": C, "phsys_format": 3}, "format version"),
+        ({"A": scipy.sparse.eye_array(6 * 10**6, format="csc"), "B": B, "C": C}, "over the limit"),
+        ({"s": {"A": scipy.sparse.eye_array(6 * 10**6, format="csc"), "B": B, "C": C}}, "over the limit"),
     ],
 )
 def test_bad_contents_are_named(tmp_path, content, message):

@@ -138,7 +138,7 @@ def test_bad_shapes_name_their_matrix(name):
 )
 def test_what_is_no_model_is_refused(given, cause):
     with pytest.raises(phsys.ModelError, match=cause):
-        phsys.is_bounded_real(given)
+        phsys.StateSpaceBR(given)
 
 
 @pytest.mark.parametrize("cls", ["PHSystem", "ScatteringPH"])

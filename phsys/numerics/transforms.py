@@ -7,10 +7,13 @@ from contextlib import suppress
 import numpy as np
 from scipy import sparse
 
-from .equilibration import dense
+from .equilibration import Matrix, dense
 from .kinds.pencil import Pencil
 from .linalg import EPS, Array
 from .system import System
+
+#: A sum that is this small a share of its terms is zero.
+CANCELLED = 32 * EPS
 
 
 def cayley(system: System) -> System:
@@ -41,16 +44,22 @@ def descriptor_cayley(pencil: Pencil) -> Pencil:
         len(np.unique(B.indices)) * np.count_nonzero(np.diff(C.indptr)),
     )
     ports = sparse.vstack([idle, sparse.csc_array(np.sqrt(2) * eye)], "csc")
-    bordered = sparse.block_array([[A, B], [-C, sparse.csc_array(-eye - pencil.D)]], format="csc")
+    bordered = sparse.block_array([[A, B], [-C, -_sum(eye, pencil.D)]], format="csc")
     matrices, D = [sparse.block_diag([E, 0 * eye], "csc"), bordered, ports, ports.T], -eye
     if not is_sparse or fill <= A.nnz:
         with suppress(np.linalg.LinAlgError):
             # The transform of an integrator at each port holds the factors that eliminate v.
             *factors, D = cayley(System(0 * eye, eye, eye, pencil.D))
             loop, into, out = map(sparse.csc_array, factors)
-            matrices = [E, A + B @ loop @ C, B @ into, out @ C]
+            matrices = [E, _sum(A, B @ loop @ C), B @ into, out @ C]
     E, A, B, C = matrices if is_sparse else map(dense, matrices)
     return Pencil(E, A, B, C, D)
+
+
+def _sum(M: Matrix, N: Matrix) -> Matrix:
+    """Return a sparse sum without the rounding of entries that cancel, which would hide its structure."""
+    M, N = sparse.csc_array(M), sparse.csc_array(N)
+    return sparse.csc_array((M + N).multiply(abs(M + N) - CANCELLED * abs(M) > 0))
 
 
 def scale_ports(system: System, outputs: Array, inputs: Array) -> System:

@@ -27,7 +27,8 @@ SOLVE_ERRORS = 30
 RELIABLE = 1e-3
 #: The points are so many decades apart, and go so many decades beyond the poles if solves are reliable there.
 SPACING, BEYOND = 2 / 3, 16
-#: Further than this factor from the poles a point only has to reveal a lost term, which grows, and counts less.
+#: Further than this factor from the poles a point only has to reveal a lost term, which grows, and counts
+#: less.
 NEAR_RANGE, FAR_WEIGHT = 1e4, 1e-4
 #: The points lie on this ray, just right of the axis, where lossless poles are not.
 RAY = np.exp(1.5j)

@@ -145,7 +145,8 @@ def _scalings(E: Array, A: Array) -> Iterator[tuple[Array, Array]]:
 
 def _equilibrated(E: Array, A: Array, rows: Array, columns: Array) -> tuple[Array, Array]:
     """Go on from some scales, until E has entries of 1 and A's algebraic part is as large as its rest."""
-    left, right = equilibration(scaled(E, rows, columns))
+    E = scaled(E, rows, columns)
+    left, right = equilibration(E / (abs(E).max() or 1.0))  # the unit of time must not unbalance A
     rows, columns = rows * left, columns * right
     static_rows, static_columns = ~E.any(axis=1), ~E.any(axis=0)
     M = abs(scaled(A, rows, columns))
