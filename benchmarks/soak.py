@@ -1,11 +1,11 @@
 """Run thousands of seeded hard models against an independent sweep.
 
-    python -m benchmarks.soak [--models 5000] [--first 0] [--jobs 2] [--descriptors]
+    python -m benchmarks.soak [--models 5000] [--first 0] [--jobs 2] [--family general|descriptor|control]
 
 Each model gets its verdict and report, then its forms or its corrections in every metric that applies.
 A correction must be passive, and no further away than the obvious ones.
-The kinds and the judge are in tests/kinds.py, or with --descriptors in tests/descriptor_kinds.py.
-The exit status is 1 unless there is no wrong answer and
+The kinds and their judges are in tests/kinds.py, descriptor_kinds.py (circuits and improper models) and
+control_kinds.py (discrete time, decay and indices). The exit status is 1 unless there is no wrong answer and
 no foreign exception, and fewer than 0.1 % of the models raise an error of phsys.
 """
 
@@ -18,13 +18,14 @@ from collections import Counter
 from joblib import Parallel, delayed
 
 import phsys
-from tests import descriptor_kinds, kinds
+from tests import control_kinds, descriptor_kinds, kinds
 
+FAMILIES = {"general": kinds, "descriptor": descriptor_kinds, "control": control_kinds}
 OUTCOMES = ("right", "wrong answer", "foreign exception", "error of phsys")
 
 
-def attempt(seed: int, descriptors: bool = False) -> tuple[str, str, str, float]:
-    family = descriptor_kinds if descriptors else kinds
+def attempt(seed: int, name: str) -> tuple[str, str, str, float]:
+    family = FAMILIES[name]
     case, start = family.draw(seed), time.perf_counter()
     outcome, detail = OUTCOMES[0], ""
     try:
@@ -43,11 +44,11 @@ def main() -> int:
     parser.add_argument("--models", type=int, default=5000)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--jobs", type=int, default=-1)
-    parser.add_argument("--descriptors", action="store_true", help="draw circuits and improper models")
+    parser.add_argument("--family", choices=FAMILIES, default="general")
     arguments = parser.parse_args()
     seeds = range(arguments.first, arguments.first + arguments.models)
     results = Parallel(arguments.jobs, return_as="generator")(
-        delayed(attempt)(seed, arguments.descriptors) for seed in seeds
+        delayed(attempt)(seed, arguments.family) for seed in seeds
     )
     counts: Counter[str] = Counter()
     slowest = (0.0, 0)

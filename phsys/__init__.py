@@ -27,11 +27,14 @@ if TYPE_CHECKING:
         is_positive_real,
         nearest_br,
         nearest_pr,
+        passivity_index,
+        sector_index,
+        to_continuous,
         to_ph,
         to_sph,
     )
-    from .plot import convergence_plot, correction_plot, fit_plot, resistance_plot, sigma_plot
-    from .results import BoundedRealReport, Correction, Fit, PositiveRealReport, Status
+    from .plot import convergence_plot, correction_plot, fit_plot, index_plot, resistance_plot, sigma_plot
+    from .results import BoundedRealReport, Correction, Fit, Index, PositiveRealReport, Status
 
 __all__ = [
     "H2",
@@ -40,6 +43,7 @@ __all__ = [
     "Descriptor",
     "Fit",
     "Frobenius",
+    "Index",
     "Metric",
     "ModelError",
     "NotPassiveError",
@@ -63,17 +67,21 @@ __all__ = [
     "fit_br",
     "fit_plot",
     "fit_pr",
+    "index_plot",
     "is_bounded_real",
     "is_positive_real",
     "load",
     "nearest_br",
     "nearest_pr",
+    "passivity_index",
     "resistance_plot",
     "rf",
     "save",
+    "sector_index",
     "sigma_plot",
     "solvers",
     "state_limit",
+    "to_continuous",
     "to_ph",
     "to_sph",
 ]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 if TYPE_CHECKING:
-    from .results import Correction, Fit, Report
+    from .results import Correction, Fit, Index, Report
 
 #: A printed report lists at most this many bands; the attribute holds all.
 BANDS_SHOWN = 6
@@ -20,6 +20,14 @@ _METHODS = {
     "structure": "the structure of the matrices",
     "violation": "a violation that direct solves found",
     "infinite pole": "the growth with frequency",
+}
+
+INDEX_NAMES = {
+    "relative": "Relative passivity index",
+    "input": "Input passivity index",
+    "output": "Output passivity index",
+    "io": "Combined passivity index",
+    "sector": "Sector index",
 }
 
 Rows = list[tuple[str, str]]
@@ -118,9 +126,36 @@ def correction_table(correction: Correction) -> tuple[str, Rows]:
             ("matrices", ", ".join(_changes(correction.matrix_changes))),
             ("response", f"changed by at most {correction.response_change:.3g}"),
             extreme_row(correction.report),
+            *pole_rows(correction),
             ("solver", _work(correction)),
         ],
     )
+
+
+def pole_rows(correction: Correction) -> Rows:
+    """Return the row on a pole that a correction has left next to the axis, if there is one."""
+    if (pole := correction.marginal_pole) is None:
+        return []
+    place = f"{pole.real:.3g}" + f" +- {pole.imag:.4g}j" * bool(pole.imag)
+    if getattr(correction.original, "dt", 0):
+        place = f"radius 1 - {1 - abs(pole):.3g}"
+    return [("slowest pole", f"{place}; decay= sets a least rate of decay")]
+
+
+def index_text(index: Index) -> str:
+    """Write an index with its frequency."""
+    where = (
+        ", since the stability that it needs fails"
+        if np.isnan(index.omega)
+        else f" at {frequency_text(index.omega)}"
+    )
+    return f"{index.value:.6g}{where}"
+
+
+def index_table(index: Index) -> tuple[str, Rows]:
+    """Return the title and the rows of an index."""
+    band = [] if index.band is None else [("band", _band_text(index.band[0], index.band[1], False))]
+    return INDEX_NAMES[index.kind], [("value", index_text(index)), *band]
 
 
 def fit_table(fit: Fit, Hz: bool = False) -> tuple[str, Rows]:

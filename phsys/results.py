@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .numerics.linalg import Array
-from .printing import Rows, as_html, as_text, correction_table, fit_table, report_table
+from .printing import Rows, as_html, as_text, correction_table, fit_table, index_table, report_table
 
 
 def read_only(values: Any) -> Array:
@@ -161,9 +161,31 @@ class Correction(Record):
     original_peak: tuple[float, float] | None = None
     #: Whether the original was strictly stable.
     original_stable: bool | None = None
+    #: The slowest pole, if the correction has left it next to the axis: ``decay`` prevents that.
+    marginal_pole: complex | None = None
 
     def _table(self) -> tuple[str, Rows]:
         return correction_table(self)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Index(Record):
+    """The result of `passivity_index` or `sector_index`. ``float(index)`` is its value."""
+
+    #: The index. Where the stability that it needs fails it is infinite, or -1/2 for ``"io"``.
+    value: float
+    #: The frequency at which it is attained, in rad/s. It may be ``inf``, and is NaN where stability fails.
+    omega: float
+    #: ``"relative"``, ``"input"``, ``"output"``, ``"io"`` or ``"sector"``.
+    kind: str
+    #: The frequencies that were considered, if not all.
+    band: Array | None
+
+    def __float__(self) -> float:
+        return self.value
+
+    def _table(self) -> tuple[str, Rows]:
+        return index_table(self)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

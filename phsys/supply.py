@@ -47,6 +47,8 @@ class Supply(ABC):
     name: str
     #: The level that separates passive from active.
     limit: float
+    #: No value is lower than this.
+    least_value: float = 0.0
     #: A margin must be less than this.
     widest_margin: float = 1.0
     #: Whether a model must have as many inputs as outputs.
@@ -313,7 +315,7 @@ class _Impedance(PortSupply):
 
     name, form, nearest = "positive real", "PHSystem", "nearest_pr"
     limit = 0.0
-    widest_margin = np.inf
+    least_value, widest_margin = -np.inf, np.inf
     needs_square = True
 
     def directions(self, G: Array) -> tuple[Array, Array, Array]:

@@ -102,6 +102,23 @@ class PassivityTest(Sweep):
             self._extend_to_end(over[end], self._values[end] - self.level, self._allowance[end])
         return bands_of(self._overshoot, omega, over)
 
+    def peak_between(self, low: float, high: float) -> tuple[float, float]:
+        """Return the exact supremum of the values between two frequencies, and its place."""
+        model, ends = self.regular_part.realization(), np.array([low, high])
+        self.sample(ends[:0])  # the first grid merges near points, which must not move the ends
+        self.sample(ends)
+        level = -np.inf
+        for _ in range(MAX_LEVELS):
+            inside = np.flatnonzero((self._omega >= low) & (self._omega <= high))
+            best = inside[self._values[inside].argmax()]
+            value, omega = float(self._values[best]), float(self._omega[best])
+            if value <= level or not len(model.system.A):
+                return value, omega
+            size = self.supply.resolution(value, self.size) or self.size
+            level = value + PEAK_ACCURACY * size
+            self._sample_between(np.append(crossing_candidates(model, self.supply, level, size, False), ends))
+        raise np.linalg.LinAlgError("the search for the peak did not settle")
+
     def report(self, residual: float | None = None) -> Report:
         """Complete the test and write it down, with frequencies in rad/s."""
         (value, omega), axis = self.peak, self.model.spectrum.axis

@@ -1,4 +1,7 @@
-"""Moving poles into the left half-plane, and far enough from the axis to be well determined."""
+"""Moving poles to the stable side of the axis, and far enough from it to be well determined.
+
+A `depth` is a distance from the axis that every pole must keep besides.
+"""
 
 from __future__ import annotations
 
@@ -6,47 +9,70 @@ import numpy as np
 import scipy.linalg
 
 from ..numerics.linalg import Array, norm, weighted_norm
+from ..numerics.resolvents.axis import IMAGINARY_AXIS, FrequencyAxis
 from ..numerics.resolvents.resolvent import Resolvent
 from ..numerics.system import System
 
-#: Optimal poles may tend to the axis. They are kept this far left, relative to the size of A, where
+#: Optimal poles may tend to the axis. They are kept this far inside, relative to the size of A, where
 #: every eigenvalue solver sees a stable model and a response is still accurate.
 CLEARANCE = 1e-8
 #: Poles that rounding may move by more than this share of their damping give no reliable response.
 MAX_SENSITIVITY = 2e-5
 #: A defective pole is left this many clearances from the axis, where its sensitivity is bounded too.
 MAX_CLEARANCES = 200
+#: A multiple pole scatters anew whenever it is moved; each further move goes this many times the excess.
+MAX_MOVES, OVERSHOOT = 20, 3
 
 
-def pole_scale(system: System) -> float:
+def pole_scale(system: System, axis: FrequencyAxis = IMAGINARY_AXIS) -> float:
     """Return what a clearance is relative to: the size of A, or if that is 0, of the rest, up to 1."""
-    return norm(system.A) or min(weighted_norm(system), 1.0) or 1.0
+    return 1.0 if axis.dt else norm(system.A) or min(weighted_norm(system), 1.0) or 1.0
 
 
-def clear_of_axis(system: System, given: System) -> System:
-    """Shift poles that touch the axis to the left, in a correction of `given`. Its Q stays valid."""
+def clear_of_axis(
+    system: System, given: System, axis: FrequencyAxis = IMAGINARY_AXIS, depth: float = 0.0
+) -> System:
+    """Move all poles alike until none touches the axis, in a correction of `given`. Its Q stays valid."""
     A = system.A
     if not len(A):
         return system
-    size = max(norm(A), pole_scale(given))
-    resolvent = Resolvent(A)
+    size = max(0.0 if axis.dt else norm(A), pole_scale(given, axis))
+    resolvent = Resolvent(A, axis)
     reliable = resolvent.stable and resolvent.sensitivity <= MAX_SENSITIVITY
     clearance = min(resolvent.uncertainty.max() / MAX_SENSITIVITY, MAX_CLEARANCES * CLEARANCE * size)
-    shift = resolvent.poles.real.max() + max(CLEARANCE * size, 0.0 if reliable else clearance)
-    return system._replace(A=A - shift * np.eye(len(A))) if shift > 0 else system
+    wanted, offset = -depth - max(CLEARANCE * size, 0.0 if reliable else clearance), resolvent.offsets.max()
+    for _ in range(MAX_MOVES):
+        if offset <= wanted:
+            break
+        system = system._replace(A=axis.moved(system.A, offset, wanted))
+        if not depth or (offset := axis.offset(np.linalg.eigvals(system.A)).max()) <= -depth:
+            break
+        wanted = max(wanted - OVERSHOOT * (offset + depth), axis.deepest)
+    return system
 
 
-def move_unstable_poles(system: System, mirror: bool) -> Array:
-    """Return a stable A nearby: its Schur form with the offending diagonal entries mirrored or clipped."""
-    A = system.A
+def move_unstable_poles(
+    system: System, mirror: bool, axis: FrequencyAxis = IMAGINARY_AXIS, depth: float = 0.0
+) -> Array:
+    """Return a stable A nearby: its Schur form with the offending diagonal blocks mirrored or clipped."""
+    A, size = system.A, pole_scale(system, axis)
     T, U = scipy.linalg.schur(A)
-    real, size = np.diag(T), pole_scale(system)
+    starts = np.flatnonzero(np.append(0, np.diag(T, -1)) == 0)
+    blocks = [slice(*ends) for ends in zip(starts, [*starts[1:], len(A)])]
+    offsets = [float(axis.offset(np.linalg.eigvals(T[block, block])[0])) for block in blocks]
     # Rounding scatters multiple poles on the axis, and those of a badly scaled matrix: go further.
     for reach in 10.0 ** np.arange(-6, 10):
-        moved = np.flatnonzero(real > -reach * CLEARANCE * size)
-        change = -np.maximum(mirror * abs(real[moved]), max(reach, 1) * CLEARANCE * size) - real[moved]
-        stable = A + U[:, moved] * change @ U[:, moved].T
-        resolvent = Resolvent(stable)
-        if resolvent.stable and (resolvent.sensitivity <= MAX_SENSITIVITY or reach > MAX_CLEARANCES):
+        change = np.zeros_like(A)
+        for block, offset in zip(blocks, offsets):
+            if offset > -depth - reach * CLEARANCE * size:
+                wanted = min(
+                    mirror * axis.mirrored(abs(offset)) * (not depth),
+                    -depth - max(reach, 1) * CLEARANCE * size,
+                )
+                change[block, block] = axis.moved(T[block, block], offset, wanted) - T[block, block]
+        stable = A + U @ change @ U.T
+        resolvent = Resolvent(stable, axis)
+        sound = resolvent.sensitivity <= MAX_SENSITIVITY or reach > MAX_CLEARANCES
+        if resolvent.stable and sound and resolvent.offsets.max() <= -depth:
             break
     return stable

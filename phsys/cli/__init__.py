@@ -32,6 +32,7 @@ def _parser() -> argparse.ArgumentParser:
     check.add_argument("files", nargs="+", metavar="FILE", help=_FILES)
     check.add_argument("--json", action="store_true", help="print a JSON list with one object per file")
     check.add_argument("--tol", type=float, default=1e-9, help="the tolerance of the verdict (default 1e-9)")
+    check.add_argument("--indices", action="store_true", help="add the four passivity indices of a model")
 
     fix = commands.add_parser(
         "fix",
@@ -58,6 +59,9 @@ def _parser() -> argparse.ArgumentParser:
         help="(default: response for Touchstone files, frobenius for models)",
     )
     fix.add_argument("--margin", type=float, default=0.0, help="keep the gain at most 1 - MARGIN")
+    fix.add_argument(
+        "--decay", type=float, default=0.0, metavar="RATE", help="a model's least rate of decay, in 1/s"
+    )
     fix.add_argument("--order", type=int, help="the number of poles of a fit (default: automatic)")
     fix.add_argument("--tol", type=float, help="the RMS error at which a fit stops (default: at the noise)")
     fix.add_argument(
@@ -73,6 +77,9 @@ def _parser() -> argparse.ArgumentParser:
     for command in (check, fix):
         impedance = "model files hold Y or Z, and are to be positive real"
         command.add_argument("--positive-real", action="store_true", help=impedance)
+        command.add_argument(
+            "--dt", type=float, metavar="SECONDS", help="the sampling time of a model file that has none"
+        )
         command.add_argument(
             "--waves",
             type=str.lower,

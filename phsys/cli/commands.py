@@ -17,13 +17,24 @@ from ..files import check_writable, replacing
 from ..metrics import H2, Frobenius, Metric
 from ..metrics.response import own_response
 from ..models import Descriptor, Model, PHSystem
+from ..models.indices import KINDS
 from ..plot import correction_plot
 from ..plot.fit import fit_plot
-from ..printing import as_text, correction_table, extreme_row, fit_table, frequency_text
+from ..printing import (
+    as_text,
+    correction_table,
+    extreme_row,
+    fit_table,
+    frequency_text,
+    index_text,
+    pole_rows,
+    report_table,
+)
 from ..results import Report
 from ..rf.fitting import network_of
 from ..rf.network import sampled_report
 from ..rf.touchstone import is_touchstone, stem_of
+from .flags import with_flags
 
 SPICE_SUFFIXES = (".sp", ".cir", ".spice", ".spi", ".ckt", ".sub", ".subckt", ".lib", ".inc", ".net")
 OUTPUT_SUFFIXES = (*io.SUFFIXES, *SPICE_SUFFIXES)
@@ -52,18 +63,20 @@ class Outcome(NamedTuple):
 
 def check(job: Job, options: Namespace) -> Outcome:
     """Report on a model at every frequency, or on data at their samples."""
-    sampled = _is_sampled(job.source)
+    sampled, indices = _is_sampled(job.source), {}
     if sampled:
+        _refuse_for_data(options, "indices", "dt")
         network = network_of(rf.read_touchstone(job.source, options.waves))
         report: Report = sampled_report(2 * np.pi * network.f, network.s, options.tol)
     else:
-        model = io.load(job.source)
+        model = io.load(job.source, dt=options.dt)
         report = (model.check_positive_real if _is_impedance(model, options) else model.check_bounded_real)(
             tol=options.tol
         )
+        indices = {kind: model.passivity_index(kind) for kind in KINDS if options.indices}
     unit = 2 * np.pi if sampled else 1.0
     extreme = report._extreme
-    record = {
+    record: dict[str, Any] = {
         "passive": report.passive,
         "stable": report.stable,
         extreme: _json_number(getattr(report, extreme)),
@@ -73,7 +86,14 @@ def check(job: Job, options: Namespace) -> Outcome:
     }
     if report.sampled:
         record["sampled"] = True
-    return Outcome(0 if report.passive else 1, report.summary(Hz=sampled), record)
+    if indices:
+        record["indices"] = {
+            kind: {"value": _json_number(one.value), "frequency": _json_number(one.omega)}
+            for kind, one in indices.items()
+        }
+    title, rows = report_table(report, Hz=sampled)
+    rows += [(f"{kind} index", index_text(one)) for kind, one in indices.items()]
+    return Outcome(0 if report.passive else 1, as_text(title, rows), record)
 
 
 def fix(job: Job, options: Namespace) -> Outcome:
@@ -89,15 +109,16 @@ def fix(job: Job, options: Namespace) -> Outcome:
     metric: Metric | None = {"frobenius": Frobenius(), "h2": H2()}.get(kind)
 
     if sampled:
+        _refuse_for_data(options, "decay", "dt")
         network = rf.read_touchstone(job.source, options.waves)
         fixed: Any = rf.fit(
             network, options.order, tol=options.tol, keep_dc=options.keep_dc, metric=metric, **settings
         )
     else:
-        model = io.load(job.source)
+        model = io.load(job.source, dt=options.dt)
         nearest = model.nearest_pr if _is_impedance(model, options) else model.nearest_br
-        system = model._split.proper if isinstance(model, Descriptor) else model._system
-        fixed = nearest(metric=metric or own_response(system, bool(options.keep_dc)), **settings)
+        metric = metric or own_response(model._split.proper, bool(options.keep_dc), float(model.dt or 0))
+        fixed = nearest(metric=metric, decay=options.decay, **settings)
     text = _describe(fixed, job)
 
     with ExitStack() as pending:  # the figure takes its place only once the model has
@@ -111,6 +132,13 @@ def fix(job: Job, options: Namespace) -> Outcome:
         else:
             io.save(_to_store(fixed), job.output)
     return Outcome(0, text, {})
+
+
+def _refuse_for_data(options: Namespace, *flags: str) -> None:
+    """Refuse flags that a lone Touchstone file has no use for; in a batch they are meant for its models."""
+    for flag in flags:
+        if getattr(options, flag) and len(options.files) == 1:
+            raise ModelError(f"--{flag} is for model files, not for Touchstone data")
 
 
 def _to_store(fixed: Any) -> Model:
@@ -171,6 +199,7 @@ def _describe(fixed: Any, job: Job) -> str:
         )
         rows = [(label, f"{before} before (at {where}), {after} after")]
         rows.append(("change", f"at most {correction.response_change:.3g} in the response"))
+        rows += [(label, with_flags(text)) for label, text in pole_rows(correction)]
     written = ", ".join(ascii(str(path))[1:-1] for path in (job.output, job.plot) if path)
     return as_text(title, [("states", str(fixed.nstates)), *rows, ("wrote", written)])
 

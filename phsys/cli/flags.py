@@ -10,6 +10,8 @@ _TRANSLATIONS = (
     (r"keep_dc=False", "--no-keep-dc"),
     (r"\btime_limit\b", "--time-limit"),
     (r"\btol=", "--tol "),
+    (r"\bdecay= ?", "--decay "),
+    (r"so dt cannot", "so --dt cannot"),
     (r"leave the order to be found", "leave out --order"),
     (r"\border=(\d+)", r"--order \1"),
     (r"\b(another|a lower) order\b", r"\1 --order"),

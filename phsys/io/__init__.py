@@ -69,7 +69,7 @@ def save(model: Any, path: AnyPath) -> None:
             np.savez_compressed(scratch, **in_parts(arrays))
 
 
-def load(path: AnyPath, *, dt: float | bool | None = None) -> Model | Descriptor:
+def load(path: AnyPath, dt: float | bool | None = None) -> Model | Descriptor:
     """Read a model from a NumPy or a MATLAB file.
 
     Besides the files of `save`, it takes those that others wrote: matrices named A, B, C and

@@ -42,6 +42,10 @@ class Metric(ABC):
         """Return the function `distance` for one given model, and its `size`. Override it to prepare them."""
         return Measure(partial(self.distance, given.system), self.size(given.system))
 
+    def in_discrete_time(self) -> Metric:
+        """Return the metric to use on a discrete model. Override it if that is not this one."""
+        return self
+
     def check(self, given: System) -> None:  # noqa: B027
         """Raise a `ModelError` if the metric does not fit the model."""
 

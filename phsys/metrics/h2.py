@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
+import scipy.linalg
 
 from ..analysis.passivity import PassivityTest
 from ..numerics.linalg import Array, gramian_root, norm
 from ..numerics.resolvents.resolvent import Resolvent
 from ..numerics.system import System
+from ..numerics.transforms import from_discrete
 from .base import Measure
 from .outputs import OutputSpace
 from .quadratic import Quadratic, QuadraticMetric
@@ -21,7 +23,8 @@ class H2(QuadraticMetric):
     """The H2 norm of the change in frequency response. Only C moves.
 
     It weighs all frequencies alike and does not depend on the realization. The relative error is
-    against the H2 norm of the model without D. The model must be stable, and its D passive.
+    against the H2 norm of the model without D. The model must be stable, and its D passive. In discrete
+    time D is the first sample of the impulse response, so it counts and moves too.
 
     Parameters
     ----------
@@ -44,6 +47,11 @@ class H2(QuadraticMetric):
     def size(self, given: System) -> float:
         return _measure(_quadratic(System(*given))).size
 
+    def in_discrete_time(self) -> H2:
+        metric = replace(self)
+        vars(metric)["fixed"] = "AB"
+        return metric
+
     def measure(self, given: PassivityTest) -> Measure:
         return _measure(self.quadratic(given))
 
@@ -61,6 +69,10 @@ def _quadratic(system: System, resolvent: Resolvent | None = None) -> Quadratic:
     """Return ``trace(dC P dC')``, with the controllability Gramian ``P = R'R``."""
     space = OutputSpace(system, resolvent)
     states, columns = space.B.shape
+    if space.axis.dt:  # the bilinear image has the same Gramian
+        image = from_discrete(System(space.A, space.B, np.zeros((0, states)), np.zeros((0, columns))))
+        R = scipy.linalg.block_diag(gramian_root(image.A, image.B), np.eye(columns))
+        return Quadratic(space, R, np.zeros((system.D.size // columns, len(R))), 0.0, np.eye(len(R)))
     R = np.pad(gramian_root(space.A, space.B), ((0, 0), (0, columns)))
     return Quadratic(
         space, R, np.zeros((system.D.size // columns, states)), 0.0, np.eye(states + columns, states)
@@ -70,7 +82,7 @@ def _quadratic(system: System, resolvent: Resolvent | None = None) -> Quadratic:
 def _measure(quadratic: Quadratic) -> Measure:
     _, _, C, D = quadratic.space.system
 
-    def h2_norm(outputs: Array) -> float:
-        return norm(quadratic.space.fold(outputs, D) @ quadratic.R.T)
+    def h2_norm(C: Array, D: Array) -> float:
+        return norm(quadratic.space.fold(C, D) @ quadratic.R.T)
 
-    return Measure(lambda other: h2_norm(other.C - C), h2_norm(C))
+    return Measure(lambda other: h2_norm(other.C - C, other.D - D), h2_norm(C, D))

@@ -10,6 +10,7 @@ import scipy.sparse
 
 from ..numerics.blocks import coupled_groups, pattern
 from ..numerics.linalg import Array
+from ..numerics.resolvents.axis import IMAGINARY_AXIS
 from ..numerics.resolvents.resolvent import Resolvent
 from ..numerics.scaling import normalize
 from ..numerics.system import System
@@ -33,12 +34,13 @@ class OutputSpace:
         self.A, self.B = (
             (system.A[np.ix_(first, first)], system.B[first, :1]) if self.folded else (system.A, system.B)
         )
+        self.axis = IMAGINARY_AXIS if resolvent is None else resolvent.axis
         self._resolvent = None if self.folded else resolvent
 
     @cached_property
     def resolvent(self) -> Resolvent:
         """The decomposition of the A of one block."""
-        return self._resolvent or Resolvent(self.A)
+        return self._resolvent or Resolvent(self.A, self.axis)
 
     def fold(self, C: Array, D: Array) -> Array:
         """Return T."""
@@ -56,7 +58,7 @@ class OutputSpace:
         """Return the scaling that balances the states of one block, for a response of a given size."""
         T = self.fold(*self.system[2:])
         block = System(self.A, self.B, *np.hsplit(T, [len(self.A)]))
-        return normalize(block, self.resolvent.span[1], gain).scale
+        return normalize(block, 1.0 if self.axis.dt else self.resolvent.span[1], gain).scale
 
     def basis(self, omega: Array) -> Array:
         """Return, for each frequency and then each input of the block, the row r with response ``T r``."""

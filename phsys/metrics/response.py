@@ -15,6 +15,7 @@ from ..analysis.peaks import frequency_grid
 from ..errors import ModelError, UnsupportedError
 from ..numerics.kinds.realization import Realization, transfer
 from ..numerics.linalg import Array, is_symmetric, same
+from ..numerics.resolvents.axis import axis_of
 from ..numerics.resolvents.partial_fractions import CHUNK
 from ..numerics.resolvents.resolvent import Resolvent
 from ..numerics.system import System
@@ -25,6 +26,10 @@ from .quadratic import RECIPROCAL, Quadratic, QuadraticMetric
 
 #: A DC value that is to be kept may move by this much through rounding, relatively.
 DC_DRIFT = 1e-7
+#: A grid may end this far beyond the Nyquist frequency, relatively.
+NYQUIST_ROUNDING = 1e-9
+#: A discrete model's own grid has so many evenly spaced frequencies for each state, and at least so many.
+POINTS_PER_STATE, LEAST_POINTS = 4, 100
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -97,15 +102,23 @@ class Response(QuadraticMetric):
         return self._rms(self._wanted(given))
 
     def measure(self, given: PassivityTest) -> Measure:
-        wanted = given.response(self.omega) if self.target is None else self.target
+        omega, axis = self._on_axis(given), given.resolvent.axis
+        wanted = given.response(omega) if self.target is None else self.target
 
         def distance(other: System) -> float:
             if self.target is None and all(map(same, given.system, other)):
                 return 0.0
             resolvent = given.resolvent if same(other.A, given.system.A) else None
-            return self._rms(Realization(other, resolvent).response(self.omega) - wanted)
+            return self._rms(Realization(other, resolvent, axis).response(omega) - wanted)
 
         return Measure(distance, self._rms(wanted))
+
+    def _on_axis(self, given: PassivityTest) -> Array:
+        """Return the frequencies in the terms of a test."""
+        axis = given.resolvent.axis
+        if self.omega.max() > (nyquist := float(axis.to_rad_per_s(np.inf))) * (1 + NYQUIST_ROUNDING):
+            raise ModelError(f"omega goes beyond the Nyquist frequency, {nyquist:g} rad/s")
+        return axis.from_rad_per_s(self.omega)
 
     def _wanted(self, given: System) -> Array:
         return transfer(System(*given))(self.omega) if self.target is None else self.target
@@ -142,9 +155,9 @@ class Response(QuadraticMetric):
 
     def quadratic(self, given: PassivityTest) -> Quadratic:
         space = OutputSpace(given.system, given.resolvent)
-        own = given.response(self.omega)
+        own = given.response(omega := self._on_axis(given))
         errors = (own if self.target is None else self.target) - own
-        return _sampled_quadratic(space, self.omega, self.weights, errors, self.keep_dc)
+        return _sampled_quadratic(space, omega, self.weights, errors, self.keep_dc)
 
     def keeps_reciprocity(self, given: PassivityTest) -> bool:
         reciprocal_data = self.target is None or is_symmetric(self.target, RECIPROCAL)
@@ -173,8 +186,12 @@ def _sampled_quadratic(
     return Quadratic(space, R, goal.T, max(float(np.sum(abs(wanted) ** 2) - np.sum(goal**2)), 0.0), span)
 
 
-def own_response(system: System, keep_dc: bool) -> Response:
+def own_response(system: System, keep_dc: bool, dt: float = 0.0) -> Response:
     """Return the metric for a model without data: its own response, on a grid that resolves its poles."""
-    resolvent = Resolvent(system.A)
+    resolvent = Resolvent(system.A, axis := axis_of(dt))
+    if dt:
+        even = np.linspace(0, np.pi / dt, max(POINTS_PER_STATE * len(system.A), LEAST_POINTS))
+        poles = axis.to_rad_per_s(abs(axis.image(resolvent.poles)))
+        return Response(np.union1d(even, poles), keep_dc=keep_dc)
     omega, (low, high) = frequency_grid(resolvent), resolvent.span
     return Response(omega[(omega >= low / 10) & (omega <= 2 * high)], keep_dc=keep_dc)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..analysis.passivity import TOLERANCE
 from ..metrics import Frobenius, Metric
+from ..numerics.kinds.improper import Split
 from ..results import BoundedRealReport, PositiveRealReport
 from ..solvers.check_problem import CheckSolver
 from ..solvers.monitor import Progress
@@ -16,6 +17,7 @@ from ..solvers.problem import NearestSolver
 from ..supply import IMPEDANCE, SCATTERING, PortSupply
 from . import operations
 from .frozen import FrozenStateSpace
+from .indices import WithIndices
 
 if TYPE_CHECKING:
     from .port_hamiltonian import PHSystem, ScatteringPH
@@ -34,7 +36,7 @@ def public(cls: Subclass) -> Subclass:
     return cls
 
 
-class Model(FrozenStateSpace):
+class Model(FrozenStateSpace, WithIndices):
     """The common base of `StateSpaceBR`, `PHSystem` and `ScatteringPH`: an immutable `control.StateSpace`.
 
     Each method is also a function, such as ``phsys.nearest_br(sys, ...)``, that takes any
@@ -221,6 +223,7 @@ class Model(FrozenStateSpace):
         *,
         metric: Metric = FROBENIUS,
         margin: float = 0.0,
+        decay: float = 0.0,
         time_limit: float | None = None,
         progress: bool | str = "auto",
         callback: Callable[[Progress], Any] | None = None,
@@ -235,6 +238,9 @@ class Model(FrozenStateSpace):
             What "nearest" means: `Frobenius`, `H2`, `Response`, or one of your own.
         margin : float
             The gain is at most ``1 - margin``.
+        decay : float
+            Every pole has a real part of at most ``-decay``; in discrete time, a radius of at most
+            ``exp(-decay dt)``.
         time_limit : float, optional
             Seconds after which the best passive model so far is verified and returned.
         progress : bool or "auto"
@@ -245,7 +251,7 @@ class Model(FrozenStateSpace):
         Returns
         -------
         StateSpaceBR
-            In the same coordinates, with a `Correction` as its ``correction``. A model that
+            In the same coordinates and time base, with a `Correction` as its ``correction``. A model that
             qualifies already comes back with identical matrices.
 
         Raises
@@ -260,7 +266,7 @@ class Model(FrozenStateSpace):
         >>> fixed.is_bounded_real(), round(fixed.correction.relative_error, 5)
         (True, 0.03479)
         """
-        return self._nearest(SCATTERING, solver, metric, margin, time_limit, progress, callback)
+        return self._nearest(SCATTERING, solver, metric, margin, decay, time_limit, progress, callback)
 
     def nearest_pr(
         self,
@@ -268,6 +274,7 @@ class Model(FrozenStateSpace):
         *,
         metric: Metric = FROBENIUS,
         margin: float = 0.0,
+        decay: float = 0.0,
         time_limit: float | None = None,
         progress: bool | str = "auto",
         callback: Callable[[Progress], Any] | None = None,
@@ -282,6 +289,9 @@ class Model(FrozenStateSpace):
             What "nearest" means: `Frobenius`, `H2`, `Response`, or one of your own.
         margin : float
             The least resistance is at least this, in the units of G.
+        decay : float
+            Every pole has a real part of at most ``-decay``; in discrete time, a radius of at most
+            ``exp(-decay dt)``.
         time_limit : float, optional
             Seconds after which the best passive model so far is verified and returned.
         progress : bool or "auto"
@@ -292,8 +302,9 @@ class Model(FrozenStateSpace):
         Returns
         -------
         StateSpaceBR
-            In the same coordinates, with a `Correction` as its ``correction``. A strictly stable,
-            positive-real model comes back with identical matrices; poles on the axis move just left of it.
+            In the same coordinates and time base, with a `Correction` as its ``correction``. A strictly
+            stable, positive-real model comes back with identical matrices; poles on the axis move just left
+            of it.
 
         Raises
         ------
@@ -306,7 +317,7 @@ class Model(FrozenStateSpace):
         >>> phsys.nearest_pr(control.tf(1, [1, 2, 1])).is_positive_real()
         True
         """
-        return self._nearest(IMPEDANCE, solver, metric, margin, time_limit, progress, callback)
+        return self._nearest(IMPEDANCE, solver, metric, margin, decay, time_limit, progress, callback)
 
     def cayley_to_scattering(self, parameters: str = "Y", z0: ArrayLike = 1.0) -> Any:
         """Return the scattering model of an admittance or an impedance.
@@ -355,6 +366,33 @@ class Model(FrozenStateSpace):
         array([[75.]])
         """
         return self._cayley(IMPEDANCE, parameters, z0)
+
+    def to_continuous(self) -> Model:
+        """Return the bilinear image of a discrete model: the inverse of ``sample(dt, "tustin")``.
+
+        It has the same values along its axis, so it is passive if and only if this model is, and leads to a
+        port-Hamiltonian form. An unspecified sampling time counts as 1.
+
+        Returns
+        -------
+        StateSpaceBR
+            In continuous time. A continuous model is returned as it is.
+
+        Examples
+        --------
+        >>> import control, phsys
+        >>> phsys.to_continuous(control.ss(-2, 1, 1, 0).sample(0.1, "tustin")).A.round(9)
+        array([[-2.]])
+        """
+        if not self.dt:
+            return self
+        return CLASSES["StateSpaceBR"](
+            *operations.continuous_image(self), **{**self._labels("continuous"), "dt": 0}
+        )
+
+    @property
+    def _split(self) -> Split:  # type: ignore[override]
+        return Split.of(self._system)
 
     def _form(self, supply: PortSupply, solver: CheckSolver | str | None, normalize: bool) -> Any:
         factors, labels = operations.form(self, supply, solver, normalize)

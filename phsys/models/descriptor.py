@@ -35,6 +35,7 @@ from .conversion import unpack_any
 from .descriptor_inputs import checked_pencil, from_factors, frozen
 from .frozen import derived_name, signal_rows
 from .improper_corrections import nearest_split
+from .indices import WithIndices
 from .statespace import StateSpaceBR
 
 #: The default grid of a frequency response has so many points.
@@ -42,7 +43,7 @@ DEFAULT_POINTS = 100
 
 
 @public
-class Descriptor:
+class Descriptor(WithIndices):
     """An immutable model ``E dx/dt = A x + B u``, ``y = C x + D u``, with any E. Sparse matrices stay sparse.
 
     It is no `control.StateSpace`, since that cannot be improper. The checks, the corrections and the Cayley
@@ -240,12 +241,13 @@ class Descriptor:
         *,
         metric: Metric = FROBENIUS,
         margin: float = 0.0,
+        decay: float = 0.0,
         time_limit: float | None = None,
         progress: bool | str = "auto",
         callback: Callable[[Progress], Any] | None = None,
     ) -> Descriptor:
         """Return the nearest bounded-real proper part, without the part that grows with frequency."""
-        return self._nearest(SCATTERING, solver, metric, margin, time_limit, progress, callback)
+        return self._nearest(SCATTERING, solver, metric, margin, decay, time_limit, progress, callback)
 
     def nearest_pr(
         self,
@@ -253,12 +255,13 @@ class Descriptor:
         *,
         metric: Metric = FROBENIUS,
         margin: float = 0.0,
+        decay: float = 0.0,
         time_limit: float | None = None,
         progress: bool | str = "auto",
         callback: Callable[[Progress], Any] | None = None,
     ) -> Descriptor:
         """Return the nearest positive-real proper part, with the nearest symmetric semidefinite M."""
-        return self._nearest(IMPEDANCE, solver, metric, margin, time_limit, progress, callback)
+        return self._nearest(IMPEDANCE, solver, metric, margin, decay, time_limit, progress, callback)
 
     def cayley_to_scattering(self, parameters: str = "Y", z0: ArrayLike = 1.0) -> Descriptor | Model:
         """Return the scattering model: a `StateSpaceBR` if it is proper and this model is dense."""
@@ -296,7 +299,7 @@ class Descriptor:
             )
 
     @cached_property
-    def _split(self) -> Split:
+    def _split(self) -> Split:  # type: ignore[override]
         inputs.check_size("a split is dense, and A", self.A.shape)
         self._require_regular()
         with numerical_work(self.nstates):

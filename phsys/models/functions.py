@@ -41,9 +41,15 @@ def _function(
     signature = inspect.signature(method)
     first, *others = signature.parameters.values()
     vars(function)["__signature__"] = signature.replace(parameters=[first.replace(name="sys"), *others])
-    function.__doc__ = (inspect.getdoc(method) or "").replace(_HEADING, _HEADING + _SYS)
+    function.__doc__ = _with_sys(inspect.getdoc(method) or "")
     function.__module__, function.__qualname__ = "phsys", method.__name__
     return function
+
+
+def _with_sys(doc: str) -> str:
+    if _HEADING not in doc:
+        doc = doc.replace("Returns\n---", f"{_HEADING}\nReturns\n---")
+    return doc.replace(_HEADING, _HEADING + _SYS)
 
 
 def _state_space(model: Descriptor) -> Model:
@@ -65,3 +71,6 @@ nearest_br = _function(Model.nearest_br)
 nearest_pr = _function(Model.nearest_pr)
 cayley_to_scattering = _function(Model.cayley_to_scattering)
 cayley_from_scattering = _function(Model.cayley_from_scattering)
+to_continuous = _function(Model.to_continuous)
+passivity_index = _function(Model.passivity_index)
+sector_index = _function(Model.sector_index)

@@ -15,7 +15,7 @@ from ..numerics.factors import Factors
 from ..numerics.linalg import Array
 from ..numerics.resolvents.axis import axis_of
 from ..numerics.system import System
-from ..numerics.transforms import cayley, scale_ports
+from ..numerics.transforms import cayley, from_discrete, scale_ports
 from ..results import Correction, Report
 from ..solvers import checking
 from ..solvers.check_problem import CheckSolver
@@ -25,6 +25,9 @@ from ..solvers.problem import NearestSolver, Problem
 from ..solvers.registry import check_solver, nearest_solver
 from ..supply import PortSupply, Supply
 from .frozen import FrozenStateSpace
+
+#: A pole this near to -1 is there but for rounding.
+AT_MINUS_ONE = 1e-13
 
 
 def verdict(
@@ -69,15 +72,17 @@ def nearest(
     solver: NearestSolver | str | None,
     metric: Metric | None,
     margin: float,
+    decay: float,
     time_limit: float | None,
     progress: bool | str,
     callback: Callable[[Progress], Any] | None,
 ) -> tuple[System, Correction, Array | None]:
     """Return the matrices of the nearest passive model, the record, and a storage matrix if one is known."""
-    _require_continuous(model, "a correction")
     solver, metric = nearest_solver(solver), checked_metric(metric) or Frobenius()
     level, monitor = level_of(supply, margin), monitor_of(time_limit, progress, callback)
-    problem = Problem(matrices_for(model, supply), metric, level, monitor, supply)
+    dt, decay = float(model.dt or 0), inputs.number(decay, "decay")
+    metric = metric.in_discrete_time() if dt else metric
+    problem = Problem(matrices_for(model, supply), metric, level, monitor, supply, dt=dt, decay=decay)
     system, Q, correction = correct(problem, solver)
     unchanged = system is problem.system
     return system, replace(correction, original=model), model._storage if unchanged else Q
@@ -116,6 +121,16 @@ def transformed(model: FrozenStateSpace, parameters: str, z0: Any, to_scattering
         return scale_ports(cayley(scale_ports(model._system, *before)), *after)
     except np.linalg.LinAlgError:
         return None
+
+
+def continuous_image(model: FrozenStateSpace) -> System:
+    """Return the matrices of which Tustin's method gives a discrete model's."""
+    if np.any(abs(np.linalg.eigvals(model.A) + 1) <= AT_MINUS_ONE):
+        raise ModelError(
+            "the model has a pole at -1, whose bilinear image is at infinity; nearest_pr moves it inside"
+        )
+    (A, B, C, D), dt = from_discrete(model._system), float(model.dt)
+    return System(2 / dt * A, np.sqrt(2) / dt * B, np.sqrt(2) * C, D)
 
 
 def port_scales(
@@ -162,5 +177,5 @@ def _require_continuous(model: FrozenStateSpace, what: str) -> None:
     if model.dt:
         raise ModelError(
             f"{what} needs a continuous-time model, but this one is discrete (dt = {model.dt}); "
-            "map it to continuous time by the bilinear transform, which keeps passivity"
+            "to_continuous() gives its bilinear image, which is passive if and only if it is"
         )

@@ -11,13 +11,13 @@ from .linalg import Array, balancing_scale, norm, power_of_four
 from .system import System
 
 
-def natural_units(system: System, gain_unit: Callable[[float], float]) -> Array:
+def natural_units(system: System, gain_unit: Callable[[float], float], discrete: bool = False) -> Array:
     """Return units of A, B, C and D in which rates and gain are of order one, and B is as large as C.
 
     `gain_unit` chooses the unit of G from its magnitude.
     """
     A, B, C, D = system
-    rate = (norm(A) / np.sqrt(len(A)) if A.any() else norm(B) * norm(C)) or 1.0
+    rate = 1.0 if discrete else (norm(A) / np.sqrt(len(A)) if A.any() else norm(B) * norm(C)) or 1.0
     gain = gain_unit(norm(D) + norm(B) * norm(C) / rate)
     tilt = np.sqrt(norm(C) / norm(B)) if B.any() and C.any() else 1.0
     root = np.sqrt(rate * gain)

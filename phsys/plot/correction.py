@@ -82,7 +82,7 @@ def correction_plot(
     (plain, magnified), handles = draw(list(axes[:, 0]), curves, ["before", "after"], grid, samples, style)
     colors = [handle.get_color() for handle in handles[:2]]
     change = _draw_change(axes[0, 1], curves, after.grid(before.grid(grid)), samples, style, colors)
-    poles = _draw_poles(axes[1, 1], before.poles, after.poles, colors)
+    poles = _draw_poles(axes[1, 1], before.poles, after.poles, colors, bool(fixed.dt))
     if title is None:
         title = f"{canvas.display_name(before.model.name)}: {correction._table()[0]}"
     if title:
@@ -120,7 +120,7 @@ def _draw_change(
     return lines
 
 
-def _draw_poles(ax: Axes, before: Array, after: Array, colors: list[Any]) -> list[Any]:
+def _draw_poles(ax: Axes, before: Array, after: Array, colors: list[Any], discrete: bool) -> list[Any]:
     if not np.array_equal(before, after):
         after = after[linear_sum_assignment(abs(before[:, None] - after))[1]]
     upper = (before.imag >= 0) | (after.imag >= 0)
@@ -129,7 +129,23 @@ def _draw_poles(ax: Axes, before: Array, after: Array, colors: list[Any]) -> lis
     for poles, marker, color in zip((before, after), "xo", colors):
         shown = poles[poles.imag >= 0]
         lines += ax.plot(shown.real, shown.imag, marker, color=color, fillstyle="none", markersize=6)
-    both = np.concatenate([before, after])
+    if discrete:
+        circle = np.exp(1j * np.linspace(0, np.pi, 200))
+        ax.plot(circle.real, circle.imag, color="black", linestyle="--", linewidth=0.8)
+        ax.set_aspect("equal", adjustable="datalim")
+    else:
+        _scale_half_plane(ax, np.concatenate([before, after]))
+    moved, unit = abs(after - before).max(initial=0), "" if discrete else " rad/s"
+    ax.set_title(
+        f"Poles moved by at most {moved:.3g}{unit}" if moved else "Poles unchanged", fontsize="medium"
+    )
+    unit = unit and " [rad/s]"
+    ax.set(xlabel=f"Real part{unit}", ylabel=f"Imaginary part{unit}")
+    ax.grid(True, alpha=0.3)
+    return lines
+
+
+def _scale_half_plane(ax: Axes, both: Array) -> None:
     for parts, scale, axis in ((both.real, ax.set_xscale, ax.xaxis), (both.imag, ax.set_yscale, ax.yaxis)):
         sizes = abs(parts[abs(parts) > 1e-7 * abs(both)])
         if len(sizes) and sizes.max() > POLE_SPREAD * sizes.min():
@@ -142,13 +158,6 @@ def _draw_poles(ax: Axes, before: Array, after: Array, colors: list[Any]) -> lis
             if sizes.max(initial=0) > 1e3:
                 axis.set_major_formatter(ticker.EngFormatter())
     ax.axvline(0, color="black", linestyle="--", linewidth=0.8)
-    moved = abs(after - before).max(initial=0)
-    ax.set_title(
-        f"Poles moved by at most {moved:.3g} rad/s" if moved else "Poles unchanged", fontsize="medium"
-    )
-    ax.set(xlabel="Real part [rad/s]", ylabel="Imaginary part [rad/s]")
-    ax.grid(True, alpha=0.3)
-    return lines
 
 
 def convergence_plot(

@@ -9,9 +9,10 @@ import numpy as np
 from .. import alerts, inputs
 from ..analysis.passivity import RESULT_TOLERANCE, PassivityTest
 from ..analysis.peaks import climb, distinct, frequency_grid
+from ..analysis.stabilization import pole_scale
 from ..errors import SolverError, UnsupportedError
 from ..metrics import Frobenius
-from ..numerics.linalg import Array, norm, ratio, weighted_norm
+from ..numerics.linalg import Array, norm, ratio, same, weighted_norm
 from ..numerics.scaling import natural_units
 from ..numerics.system import System
 from ..results import Correction, Status
@@ -22,6 +23,8 @@ from .verification import verify
 
 #: The largest change in the response is found to this relative accuracy.
 CHANGE_ACCURACY = 1e-6
+#: A pole is next to the axis within this share of the size of A.
+MARGINAL = 1e-4
 #: The Frobenius distance misleads if it understates a change by this factor, and that change is noticeable.
 MISLEADING, NOTICEABLE = 1e3, 1e-6
 
@@ -31,7 +34,7 @@ def correct(problem: Problem, solver: NearestSolver) -> tuple[System, Array | No
     given, metric = problem.system, problem.metric
     metric.check(given)
     with numerical_work(len(given.A)):
-        if problem.test.stable and problem.test.passive:
+        if problem.has_allowed_poles(problem.test) and problem.test.passive:
             bound = None if isinstance(metric, Frobenius) else 0.0
             candidate, test = Candidate(given, lower_bound=bound, status=Status.UNCHANGED), problem.test
         else:
@@ -67,7 +70,8 @@ def _record(problem: Problem, candidate: Candidate, test: PassivityTest, solver:
     value, omega = before.peak if before.unbounded_modes else before.sampled_peak
     return Correction(
         report=report,
-        original_peak=(problem.supply.shown(value), omega),
+        original_peak=(problem.supply.shown(value), float(problem.axis.to_rad_per_s(omega))),
+        marginal_pole=_marginal_pole(problem, test),
         original_stable=before.stable,
         distance=distance,
         relative_error=error,
@@ -86,13 +90,26 @@ def _record(problem: Problem, candidate: Candidate, test: PassivityTest, solver:
     )
 
 
+def _marginal_pole(problem: Problem, test: PassivityTest) -> complex | None:
+    """Return the slowest pole, if the correction has put it next to the axis."""
+    offsets = test.model.spectrum.offsets
+    if same(test.system.A, problem.system.A):
+        return None
+    slowest = complex(test.poles[offsets.argmax()])
+    near = offsets.max() > -MARGINAL * pole_scale(problem.system, problem.axis)
+    was_near = (
+        problem.test.stable and problem.test.model.spectrum.offsets.max() > offsets.max() / MARGINAL**0.5
+    )
+    return complex(slowest.real, abs(slowest.imag)) if near and not (was_near or problem.decay) else None
+
+
 def _warn_of_scales(problem: Problem, system: System, error: float) -> None:
     """Warn if the Frobenius distance calls a change small that is large in the model's own units."""
     given = problem.system
-    units = natural_units(given, problem.supply.unit)
+    units = natural_units(given, problem.supply.unit, bool(problem.dt))
     change, size = ([M / unit for M, unit in zip(one, units)] for one in (system.minus(given), given))
     natural = ratio(weighted_norm(change), weighted_norm(size))
-    if problem.test.stable and natural > max(MISLEADING * error, NOTICEABLE):
+    if problem.has_allowed_poles(problem.test) and natural > max(MISLEADING * error, NOTICEABLE):
         sizes = ", ".join(f"{norm(M):.1g}" for M in given)
         alerts.warn(
             f"A, B, C and D have the norms {sizes}, so the Frobenius distance says little: its relative "
@@ -110,6 +127,13 @@ def _check_possible(problem: Problem) -> None:
     if "A" in metric.fixed and not test.stable:
         way = "leave A free" if entries else "use the Frobenius metric, which can move poles"
         raise UnsupportedError(f"the model is not strictly stable, and {name} keeps A fixed; {way}")
+    if "A" in metric.fixed and not problem.has_allowed_poles(test):
+        way = "leave A free" if entries else "use the Frobenius metric, which can move poles"
+        slowest = test.poles[test.model.spectrum.offsets.argmax()]
+        raise UnsupportedError(
+            f"the pole at {slowest:.4g} is too slow for decay={problem.decay:g}, "
+            f"and {name} keeps A fixed; {way}"
+        )
     value = float(supply.largest(problem.system.D[None])[0])
     if "D" in metric.fixed and value > problem.level + RESULT_TOLERANCE * test.size:
         way = "leave D free" if entries else "use the Response or Frobenius metric, which can change D"

@@ -17,6 +17,7 @@ from ..metrics.base import Measure, Metric
 from ..metrics.frobenius import Frobenius
 from ..numerics.kinds.realization import Realization
 from ..numerics.linalg import Array, ratio, same
+from ..numerics.resolvents.axis import FrequencyAxis, axis_of
 from ..numerics.resolvents.resolvent import Resolvent
 from ..numerics.resolvents.update import nearby_resolvent
 from ..numerics.system import System
@@ -26,6 +27,8 @@ from .monitor import Monitor
 
 #: Solvers aim this far inside the level, so that a result has a well-conditioned storage matrix.
 SAFETY = 1e-8
+#: A rate of decay is met to this relative accuracy, so that a pole which is placed at it counts.
+DECAY_ACCURACY = 1e-12
 #: What a restarted problem takes over, so that nothing is computed twice.
 _SHARED = ("test", "_measure", "_last_exact_test", "_stable_starts")
 
@@ -48,6 +51,10 @@ class Problem:
     start: System | None = None
     #: A relative error that is already reached. A solver with no prospect of beating it may give up.
     rival: float = np.inf
+    #: The sampling time; 0 in continuous time. The frequencies of a discrete test are ``tan(omega dt / 2)``.
+    dt: float = 0.0
+    #: The least rate of decay that the poles must have.
+    decay: float = 0.0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "system", System(*self.system))
@@ -57,6 +64,20 @@ class Problem:
         other = replace(self, start=None if start is None else System(*start), rival=rival)
         vars(other).update({name: getattr(self, name) for name in _SHARED})
         return other
+
+    @property
+    def axis(self) -> FrequencyAxis:
+        """The boundary of stability: the imaginary axis, or the unit circle."""
+        return axis_of(self.dt)
+
+    @property
+    def depth(self) -> float:
+        """How far inside that boundary `decay` asks the poles to be."""
+        return self.axis.depth(self.decay)
+
+    def has_allowed_poles(self, test: PassivityTest) -> bool:
+        """Return whether a model is strictly stable, and decays as fast as is asked."""
+        return test.stable and bool(np.all(test.model.spectrum.offsets <= -self.depth * (1 - DECAY_ACCURACY)))
 
     @property
     def norm(self) -> float:
@@ -74,7 +95,7 @@ class Problem:
     @cached_property
     def test(self) -> PassivityTest:
         """The passivity test of the given model: its response, its peaks and its verdict."""
-        test = PassivityTest(Realization(self.system), self.supply, self.level, TOLERANCE)
+        test = PassivityTest(Realization(self.system, axis=self.axis), self.supply, self.level, TOLERANCE)
         test.wants_peak = True
         return test
 
@@ -105,7 +126,7 @@ class Problem:
         """
         system = System(*system)
         resolvent = resolvent and nearby_resolvent(resolvent, system.A)
-        model, size = Realization(system, resolvent), max(self.test.size, abs(self.level))
+        model, size = Realization(system, resolvent, self.axis), max(self.test.size, abs(self.level))
         return PassivityTest(model, self.supply, self.level, tol, accuracy=accuracy, largest_size=size)
 
     def exact_test(self, system: Sequence[Array]) -> PassivityTest:
@@ -122,11 +143,15 @@ class Problem:
         return last[0]
 
     def stable_start(self, mirror: bool = True) -> System:
-        """Return the given model with its unstable poles mirrored in the axis, or moved just left of it."""
-        if self.test.stable:
+        """Return the given model with its unstable poles mirrored in the axis, or moved just inside it.
+
+        With a `decay`, the poles that are too slow are moved just far enough.
+        """
+        if self.has_allowed_poles(self.test):
             return self.system
         if mirror not in self._stable_starts:
-            self._stable_starts[mirror] = self.system._replace(A=move_unstable_poles(self.system, mirror))
+            A = move_unstable_poles(self.system, mirror, self.axis, self.depth)
+            self._stable_starts[mirror] = self.system._replace(A=A)
         return self._stable_starts[mirror]
 
     def safe_level(self, test: PassivityTest, share: float = 1.0) -> float:

@@ -65,6 +65,8 @@ def _check_sound(problem: Problem, test: PassivityTest, name: str) -> None:
     """Refuse what no scaling can mend."""
     if not test.stable:
         raise SolverError(f"{name} proposed a model that is not strictly stable; try another solver")
+    if not problem.has_allowed_poles(test):
+        raise SolverError(f"{name} proposed a model that decays too slowly; try another solver")
     omega = test.peaks(-np.inf, CANCELLATION_PEAKS)
     terms = test.model.realization().term_sizes(omega).max() + abs(test.system.D).max()
     size = max(abs(test.response(omega)).max(), test.size)

@@ -8,7 +8,7 @@ frequency of the bilinear image, ``tan(theta / 2)`` at the point ``exp(j theta)`
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -24,6 +24,8 @@ class FrequencyAxis:
 
     #: The sampling time; 0 in continuous time.
     dt: float = 0.0
+    #: No pole has a lower offset.
+    deepest: ClassVar[float] = -np.inf
 
     def point(self, omega: Array) -> Array:
         """Return the values of s, or of z."""
@@ -40,6 +42,18 @@ class FrequencyAxis:
     def normal(self, pole: complex) -> complex:
         """Return the unit direction in which a pole on the axis turns unstable."""
         return 1.0
+
+    def depth(self, decay: float) -> float:
+        """Return the distance from the axis of a pole whose response decays at a given rate."""
+        return decay
+
+    def mirrored(self, offset: float) -> float:
+        """Return the offset of the mirror image of an unstable pole."""
+        return -offset
+
+    def moved(self, A: Array, offset: float, wanted: float) -> Array:
+        """Return A with all poles moved alike, so that one at some offset gets another."""
+        return A + (wanted - offset) * np.eye(len(A))
 
     def image(self, poles: Array) -> Array:
         """Return the poles in the plane whose imaginary axis is ``j omega``."""
@@ -65,6 +79,8 @@ class FrequencyAxis:
 class UnitCircle(FrequencyAxis):
     """The unit circle of discrete time: ``z = (1 + j omega) / (1 - j omega)``."""
 
+    deepest = -1.0
+
     def point(self, omega: Array) -> Array:
         s = super().point(omega)
         return (1 + s) / (1 - s)
@@ -77,6 +93,15 @@ class UnitCircle(FrequencyAxis):
 
     def normal(self, pole: complex) -> complex:
         return pole / abs(pole)
+
+    def depth(self, decay: float) -> float:
+        return float(-np.expm1(-decay * self.dt))
+
+    def mirrored(self, offset: float) -> float:
+        return -offset / (1 + offset)
+
+    def moved(self, A: Array, offset: float, wanted: float) -> Array:
+        return A * (max(1 + wanted, 0.0) / (1 + offset)) if offset > self.deepest else A
 
     def image(self, poles: Array) -> Array:
         return (poles - 1) / np.where(poles == -1, EPS**2, poles + 1)

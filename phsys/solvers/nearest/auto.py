@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -55,8 +56,9 @@ class Auto(NearestSolver):
 def _in_frobenius_norm(problem: Problem) -> Candidate:
     """Run the solver that suits the model, and the other one where that may find a nearer optimum."""
     monitor, states = problem.monitor, len(problem.system.A)
-    unstable = int((problem.test.poles.real >= 0).sum())
-    from_stable = problem if problem.test.stable else problem.restarted(problem.stable_start())
+    unstable = int((problem.test.model.spectrum.offsets >= -problem.depth).sum())
+    allowed = problem.has_allowed_poles(problem.test)
+    from_stable = problem if allowed else problem.restarted(problem.stable_start())
     if (
         problem.metric.fixed
         or problem.supply not in PARAMETRIZATIONS
@@ -73,23 +75,28 @@ def _in_frobenius_norm(problem: Problem) -> Candidate:
         hopeless = problem.relative_error(from_stable.start or problem.system) > 2 * problem.relative_error(
             first.system
         )
-        if monitor.interruption or hopeless:
-            return first
-        second = _run(brief, from_stable)
+        second = first if monitor.interruption or hopeless else _run(brief, from_stable)
     else:
         with monitor.share(PEAK_SQP_SHARE):
             first = _run(brief, from_stable)
         error = problem.relative_error(first.system)
-        if monitor.interruption or (
-            problem.test.stable and first.status is Status.CONVERGED and error < GROSS
-        ):
+        if monitor.interruption or (allowed and first.status is Status.CONVERGED and error < GROSS):
             return first
-        second = _run(LBFGS(), problem.restarted(rival=error))
+        second = _run(LBFGS(), problem.restarted(rival=np.inf if problem.decay else error))
+
+    if problem.decay and not monitor.interruption:  # LBFGS has asked for more than is needed
+        first, second = (_polished(problem, one) if one.solver == "LBFGS" else one for one in (first, second))
 
     best = _nearer(problem, first, second)
     if best.solver == "PeakSQP" and best.status is not Status.CONVERGED and not monitor.interruption:
         best = _run(PeakSQP(), problem.restarted(best.system))
     return best
+
+
+def _polished(problem: Problem, found: Candidate) -> Candidate:
+    with suppress(SolverError):
+        return _nearer(problem, found, _run(PeakSQP(), problem.restarted(found.system)))
+    return found
 
 
 def _against_obvious(problem: Problem, found: Candidate) -> Candidate:

@@ -117,7 +117,8 @@ class _Search:
         self.isotropic = feasible_point is None and "D" not in metric.fixed
         self.feasible_point = space.fold(*(feasible_point or self._default_feasible_point(reciprocal))[2:])
         self.cuts = Cuts(Whitening(self.quadratic, reciprocal), self.given, self.feasible_point, self.safety)
-        if not self.isotropic:
+        # The D of a discrete model is no value on its axis.
+        if not self.isotropic and not (problem.dt and feasible_point is None):
             self._pin_slope(np.inf if feasible_point is None else 0.0)
         self.best, self.upper = self.feasible_point, self.squared_error(self.feasible_point)
 
@@ -146,7 +147,9 @@ class _Search:
             return system._replace(C=0 * system.C, D=supply.centre(system.D.shape, given.level, given.size))
         fastest = given.model.spectrum.span[1]
         return system._replace(
-            C=0 * system.C if reciprocal else supply.passive_output(system, fastest, given.size)
+            C=0 * system.C
+            if reciprocal or self.problem.dt
+            else supply.passive_output(system, fastest, given.size)
         )
 
     def _pin_slope(self, omega: float) -> None:

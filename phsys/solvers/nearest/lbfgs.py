@@ -10,13 +10,14 @@ import numpy as np
 from ... import inputs
 from ...analysis.stabilization import clear_of_axis
 from ...errors import UnsupportedError
-from ...numerics.linalg import ratio, weighted_norm
+from ...numerics.linalg import EPS, ratio, weighted_norm
 from ...numerics.optimizers.lbfgs import lbfgs
 from ...numerics.scaling import natural_units
 from ...numerics.system import System
 from ...results import Status
 from ..problem import Candidate, NearestSolver, Problem
 from ..served import frobenius_weights
+from .contraction_space import CONTRACTION_SPACES, ContractionSpace
 from .factor_space import FactorSpace
 from .parametrization import PARAMETRIZATIONS
 
@@ -36,6 +37,7 @@ class LBFGS(NearestSolver):
     The dissipation matrix and Q are written as Gram matrices of free variables, so every iterate is
     passive and a step needs only matrix products. It starts from a multiple of Q = I, which suits
     gross violations and unstable models; `PeakSQP` is far better on stiff or lightly damped ones.
+    In discrete time the variables are a contraction and a change of states.
     The string for this solver is ``"lbfgs"``.
 
     Parameters
@@ -71,12 +73,25 @@ class LBFGS(NearestSolver):
             supply.with_level(problem.system, problem.level, supply.limit),
         )
 
+        # The poles decay as asked if G(s - decay), or G(z exp(-decay dt)), is passive. That is more than is
+        # needed.
+        eye, radius = np.eye(len(given.A)), 1 - problem.depth
+        shift = 0 * eye if problem.dt else problem.decay * eye
+        given = given._replace(A=given.A + shift)
+
         # Units in which Q = I is a fair start; the weights undo them, so the distance is the same.
-        units, outputs = natural_units(given, supply.unit), parametrization.output_scale(problem.level)
-        size = weighted_norm(problem.system, weights) or 1.0
+        units = natural_units(given, supply.unit, bool(problem.dt))
+        units[:2] *= max(radius, EPS) if problem.dt else 1.0
+        outputs, size = (
+            parametrization.output_scale(problem.level),
+            weighted_norm(problem.system, weights) or 1.0,
+        )
         target = System(*(M / unit for M, unit in zip(given, units)))
-        space = FactorSpace(
-            target, weights * (units * [1, 1, outputs, outputs] / size) ** 2, parametrization, self.eps
+        weights = weights * (units * [1, 1, outputs, outputs] / size) ** 2
+        space: FactorSpace | ContractionSpace = (
+            CONTRACTION_SPACES[supply](target, weights)
+            if problem.dt
+            else FactorSpace(target, weights, parametrization, self.eps)
         )
         status = self._minimize(space, problem, size)
 
@@ -84,11 +99,12 @@ class LBFGS(NearestSolver):
         system = supply.with_level(
             System(*(M * unit for M, unit in zip(system, units))), supply.limit, problem.level
         )
-        return Candidate(
-            clear_of_axis(system, problem.system), Q * (units[2] / units[1]) * outputs**2, status=status
+        system = clear_of_axis(
+            system._replace(A=system.A - shift), problem.system, problem.axis, problem.depth
         )
+        return Candidate(system, None if Q is None else Q * (units[2] / units[1]) * outputs**2, status=status)
 
-    def _minimize(self, space: FactorSpace, problem: Problem, size: float) -> Status:
+    def _minimize(self, space: FactorSpace | ContractionSpace, problem: Problem, size: float) -> Status:
         """Run rounds of steps, and turn to the eigenvectors of Q before each."""
         status, error, done = None, np.inf, 0
         while status is None:

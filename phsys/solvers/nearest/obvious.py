@@ -17,7 +17,9 @@ from ..problem import Problem
 
 #: A shift of all poles is sought over so many decades, on a grid of so many points that is refined so often.
 DECADES, POINTS, REFINEMENTS = 8, 13, 5
-#: Each round of that search learns of one more peak.
+#: In discrete time all poles are drawn toward the origin by each of these shares instead.
+RADIAL_SHARES = 10 ** np.arange(-7, 0, 0.5)
+#: Each round of the search for a shift learns of one more peak.
 MAX_ROUNDS = 6
 #: A peak moves with the shift, so it is also looked for this many shifts away: as for a double pole.
 PEAK_OFFSETS = 0.0, 3**0.5, -(3**0.5)
@@ -39,17 +41,23 @@ def best_obvious(problem: Problem, rival: float) -> System | None:
 def _stable_starts(problem: Problem, rival: float) -> Iterator[PassivityTest]:
     """Yield the model if it is stable; else with the unstable poles clipped or mirrored, or all shifted."""
     given, test = problem.system, problem.test
-    if test.stable:
+    allowed = problem.has_allowed_poles(test)
+    starts = [] if allowed else [problem.stable_start(mirror) for mirror in (False, True)]
+    if allowed:
         yield test
-        return
-    starts = [problem.stable_start(mirror) for mirror in (False, True)]
-    starts.append(clear_of_axis(given, given))
-    if not test.model.spectrum.unstable:
+    else:
+        starts.append(clear_of_axis(given, given, problem.axis, problem.depth))
+    if problem.dt and "A" not in problem.metric.fixed:
+        A = starts[-1].A if starts else given.A
+        starts += [given._replace(A=A * (1 - share)) for share in RADIAL_SHARES]
+    elif not (test.stable or test.model.spectrum.unstable):
         # D must cover the rounding of a resonance, whose height is residue / shift: balance the two changes.
         shift = np.sqrt(RESPONSE_ROUNDING * norm(given.B) * norm(given.C))
         starts += [given._replace(A=given.A - k * shift * np.eye(len(given.A))) for k in (0.1, 1, 10)]
     for system in starts:
-        if problem.relative_error(system) < rival and (test := problem.test_of(system)).stable:
+        if problem.relative_error(system) < rival and problem.has_allowed_poles(
+            test := problem.test_of(system)
+        ):
             yield test
 
 
@@ -80,7 +88,13 @@ def _damped(problem: Problem, start: PassivityTest, rival: float) -> Iterator[Pa
     That is cheap, and usually rules all shifts out.
     """
     metric, (A, B, C, D) = problem.metric, start.system
-    if "A" in metric.fixed or not len(A) or not isinstance(metric, Frobenius) or not metric.weights[0]:
+    if (
+        "A" in metric.fixed
+        or not len(A)
+        or not isinstance(metric, Frobenius)
+        or not metric.weights[0]
+        or problem.dt
+    ):
         return
     most = (
         (min(rival, 1.0) + problem.relative_error(start.system))

@@ -66,7 +66,7 @@ class _Scattering(Parametrization):
         return root[m + p :], [root[m : m + p, : m + p]]
 
     def build(self, V: Array, others: list[Array]) -> tuple[Array, Array, Array, Pullback]:
-        inverse, W = _orthonormal_rows(others[0])
+        inverse, W = orthonormal_rows(others[0])
         p, ports = W.shape
         m, coupled = ports - p, V[:, :ports]
 
@@ -75,14 +75,12 @@ class _Scattering(Parametrization):
             in_V[:, :ports] -= in_G.T @ W
             in_W = -in_G @ coupled
             in_W[:, :m] -= in_D
-            along = in_W @ W.T
-            along = np.where(np.tri(p, dtype=bool), along, along.T)  # the derivative of Cholesky's factor
-            return [inverse.T @ (in_W - along @ W)]
+            return [through_orthonormal_rows(in_W, inverse, W)]
 
         return -V[:, :m], -W @ coupled.T, -W[:, :m], pullback
 
     def rotated(self, others: list[Array], U: Array) -> list[Array]:
-        return [_orthonormal_rows(others[0])[1]]
+        return [orthonormal_rows(others[0])[1]]
 
     def curvature(self, V: Array, others: list[Array], q2: Array, weights: Array, of_V: Array) -> list[Array]:
         W = others[0]
@@ -131,10 +129,19 @@ def _ports_first_cholesky(K: Array, states: int) -> Array:
     return np.linalg.cholesky(np.roll(K, -states, axis=(0, 1)))
 
 
-def _orthonormal_rows(W: Array) -> tuple[Array, Array]:
+def orthonormal_rows(W: Array) -> tuple[Array, Array]:
     """Return the inverse of the Cholesky factor of ``W W'``, and its product with W."""
+    if not len(W):
+        return np.zeros((0, 0)), W
     inverse = lapack.dtrtri(lapack.dpotrf(W @ W.T, lower=1)[0], lower=1)[0]
     return inverse, inverse @ W
+
+
+def through_orthonormal_rows(gradient: Array, inverse: Array, W: Array) -> Array:
+    """Carry a gradient in the orthonormal rows W back to the rows that they were made of."""
+    along = gradient @ W.T
+    along = np.where(np.tri(len(W), dtype=bool), along, along.T)  # the derivative of Cholesky's factor
+    return inverse.T @ (gradient - along @ W)
 
 
 PARAMETRIZATIONS: Mapping[Supply, Parametrization] = {SCATTERING: _Scattering(), IMPEDANCE: _Impedance()}

@@ -8,7 +8,7 @@ import numpy as np
 
 from ... import inputs
 from ...analysis.passivity import MAX_ROUNDING, PassivityTest
-from ...analysis.stabilization import CLEARANCE, MAX_SENSITIVITY, pole_scale
+from ...analysis.stabilization import CLEARANCE, MAX_SENSITIVITY, move_unstable_poles, pole_scale
 from ...analysis.sweep import CLIMB_ACCURACY
 from ...errors import SolverError, UnsupportedError
 from ...numerics.linalg import weighted_norm
@@ -68,6 +68,8 @@ class PeakSQP(NearestSolver):
         test = problem.test if problem.start is None else problem.test_of(problem.start)
         if not test.stable and problem.start is None:
             raise UnsupportedError("PeakSQP needs a strictly stable model; use LBFGS or Auto")
+        if test.stable and not problem.has_allowed_poles(test):
+            test = problem.test_of(problem.stable_start())
         descent, status = _Descent(problem, test, weights), None
         for _ in range(self.max_iterations):
             if status := descent.record():
@@ -94,8 +96,11 @@ class _Descent:
         self.freedom = np.array(
             [0.0 if name in problem.metric.fixed else 1 / w for name, w in zip("ABCD", weights)]
         )
-        self.clearance = CLEARANCE * pole_scale(test.system if given.A.any() else given)
-        self.rightmost = test.poles.real.max(initial=-self.clearance) / CLEARANCE_SLACK
+        clearance = CLEARANCE * pole_scale(test.system if given.A.any() else given, problem.axis)
+        self.clearance = problem.depth + clearance
+        self.rightmost = min(
+            test.model.spectrum.offsets.max(initial=-clearance) / CLEARANCE_SLACK, -problem.depth
+        )
         self.most_sensitivity = max(MAX_SENSITIVITY, SENSITIVITY_GROWTH * test.resolvent.sensitivity)
         self.active = Directions(np.zeros(0), np.zeros((0, len(given.D))), np.zeros((0, given.D.shape[1])))
         self.accuracy = CLIMB_ACCURACY if len(given.A) < UPDATE_STATES else SAFETY / 100
@@ -158,6 +163,10 @@ class _Descent:
             trial = problem.test_of(
                 system._replace(A=updatable(known, system.A)), known, accuracy=self.accuracy
             )
+            if problem.decay and not problem.has_allowed_poles(trial) and "A" not in problem.metric.fixed:
+                # A second-order correction: the poles sit on their bound, so any step overshoots it.
+                A = move_unstable_poles(trial.system, False, problem.axis, problem.depth)
+                trial = problem.test_of(system._replace(A=A), accuracy=self.accuracy)
             if self.is_well_determined(trial):
                 merit = self.cost(trial.system) + self.penalty * supply.excess(
                     trial.sampled_peak[0], self.aim
@@ -177,7 +186,7 @@ class _Descent:
         """Return whether a trial point is stable, and rounding moves neither its poles nor its peaks much."""
         if not (trial.stable and trial.resolvent.sensitivity <= self.most_sensitivity):
             return False
-        if np.any(trial.poles.real > self.rightmost):  # a step keeps the clearance to first order only
+        if np.any(trial.model.spectrum.offsets > self.rightmost):  # a step keeps it to first order only
             return False
         return trial.entry_rounding <= max(
             MAX_ROUNDING * max(trial.size, trial.sampled_peak[0]), self.test.entry_rounding

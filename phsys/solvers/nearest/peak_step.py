@@ -48,14 +48,14 @@ def linearised_step(
 
         minimise    |M + d - given|^2 + damping |d|^2
         subject to  value_k + <g_k, d> <= aim           at the high peaks
-                    Re(pole_k) + <h_k, d> <= -clearance  at the rightmost poles
+                    offset_k + <h_k, d> <= -clearance   at the poles nearest to the axis
 
     The norm weighs each matrix by the inverse of its `freedom`. Each gradient has rank two, and is never
     formed: the dual problem needs only their Gram matrix.
     """
     offset, n = test.system.minus(given), len(given.A)
     directions, values = _constrained(test, aim, kept)
-    poles, of_poles = _drifting_poles(test, norm(offset.A))
+    offsets, of_poles = _drifting_poles(test, 2 * norm(offset.A) + clearance)
     left, right = (np.vstack(pair) for pair in zip(test.gradients(*directions), of_poles))
     factors = [
         (rows, columns) for rows in np.hsplit(left, [n]) for columns in np.hsplit(right, [n])
@@ -68,7 +68,7 @@ def linearised_step(
 
     # Without constraints the step would lead back toward the given model.
     pull = System(*(M / -(1 + damping) for M in offset))
-    violation = np.concatenate([drop, np.minimum(poles.real + clearance, 0)])
+    violation = np.concatenate([drop, np.minimum(offsets + clearance, 0)])
     violation += sum(((rows @ M) * columns).sum(axis=1).real for M, (rows, columns) in zip(pull, factors))
     y = multipliers(gram, violation)
 
@@ -79,16 +79,20 @@ def linearised_step(
     return Step(change, (1 + damping) * float(y.sum()), Directions(*(part[y > 0] for part in directions)))
 
 
-def _drifting_poles(test: PassivityTest, moved: float) -> tuple[Array, tuple[Array, Array]]:
-    """Return the poles that could cross the axis unseen by the response, and the factors of their gradients.
+def _drifting_poles(test: PassivityTest, reach: float) -> tuple[Array, tuple[Array, Array]]:
+    """Return the offsets of the poles that could cross the axis unseen, and the factors of their gradients.
 
     The gradient of a simple pole in A is the outer product of its left and right eigenvectors.
     """
     poles, (outputs, ports) = test.poles, test.system.D.shape
-    near = np.flatnonzero((poles.imag >= 0) & (poles.real > -2 * moved) & test.resolvent.modal)
-    near = near[np.argsort(-poles.real[near])[:MAX_POLES]]
+    spectrum = test.model.spectrum
+    near = np.flatnonzero(
+        (poles.imag >= 0) & (poles != 0) & (spectrum.offsets > -reach) & test.resolvent.modal
+    )
+    near = near[np.argsort(-spectrum.offsets[near])[:MAX_POLES]]
     left, right = test.resolvent.eigenvectors(near)
-    return poles[near], (np.pad(left, ((0, 0), (0, outputs))), np.pad(right, ((0, 0), (0, ports))))
+    left = left / np.array([spectrum.axis.normal(pole) for pole in poles[near]]).reshape(-1, 1)
+    return spectrum.offsets[near], (np.pad(left, ((0, 0), (0, outputs))), np.pad(right, ((0, 0), (0, ports))))
 
 
 def _constrained(test: PassivityTest, aim: float, kept: Directions) -> tuple[Directions, Array]:

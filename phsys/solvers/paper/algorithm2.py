@@ -102,6 +102,8 @@ class EAO(Alternation, NearestSolver):
         weights = frobenius_weights(problem, self, can_fix=False)
         if problem.supply is not SCATTERING:
             raise UnsupportedError("EAO serves bounded-real problems only; for nearest_pr use LBFGS or Auto")
+        if problem.dt or problem.decay:
+            raise UnsupportedError("EAO serves neither discrete time nor a decay; use LBFGS or Auto")
         level, monitor = problem.level, problem.monitor
         # A margin is met by solving for C and D divided by the level.
         target, w = SCATTERING.with_level(problem.system, level, 1.0), weights * [1, 1, level**2, level**2]
