@@ -36,6 +36,10 @@ def python_control() -> None:
         model = ct.ss(phsys.examples.rlc_ladder(order))
         work = f"`ispassive`, ladder, n={order}"
         versus(work, lambda m=model: phsys.is_positive_real(m), lambda m=model: ct.ispassive(m), str)
+    model = ct.ss(phsys.examples.rlc_ladder(50)) + 0.5
+    for kind, peer in (("input", ct.get_input_ff_index), ("output", ct.get_output_fb_index)):
+        ours, theirs = partial(phsys.passivity_index, model, kind), partial(peer, model)
+        versus(f"`{peer.__name__}`, ladder plus 0.5, n=50", ours, theirs, lambda index: f"{float(index):.6f}")
     for order in (4, 20, 200):
         model = ct.ss(*models.ladder(order))
         ours, theirs = (

@@ -165,6 +165,19 @@ def kyp(A, B, C, D, X, kind):
     return cp.bmat([[flow, X @ B - C.T], [B.T @ X - C, -D - D.T]]) << 0
 
 
+def kyp_index(model, kind):
+    """The largest value with ``y'u - value * w`` a supply rate, by the KYP inequality in either time base."""
+    import cvxpy as cp
+
+    A, B, C, D = matrices(model)
+    (n, m), y = B.shape, np.hstack([C, D])
+    X, value = cp.Variable((n, n), PSD=True), cp.Variable()
+    x, u, step = np.eye(n, n + m), np.eye(m, n + m, n), np.hstack([A, B])
+    stored = step.T @ X @ step - x.T @ X @ x if model.dt else step.T @ X @ x + x.T @ X @ step
+    w = (kind != "output") * u.T @ u + (kind != "input") * y.T @ y
+    return cp.Problem(cp.Maximize(value), [stored << (y.T @ u + u.T @ y) / 2 - value * w]).solve("CLARABEL")
+
+
 def kyp_feasible(model, kind):
     import cvxpy as cp
 

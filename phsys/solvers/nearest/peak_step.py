@@ -90,7 +90,7 @@ def _drifting_poles(test: PassivityTest, reach: float) -> tuple[Array, tuple[Arr
         (poles.imag >= 0) & (poles != 0) & (spectrum.offsets > -reach) & test.resolvent.modal
     )
     near = near[np.argsort(-spectrum.offsets[near])[:MAX_POLES]]
-    left, right = test.resolvent.eigenvectors(near)
+    left, right = test.resolvent.eigenvectors(near) if len(near) else np.zeros((2, 0, len(poles)))
     left = left / np.array([spectrum.axis.normal(pole) for pole in poles[near]]).reshape(-1, 1)
     return spectrum.offsets[near], (np.pad(left, ((0, 0), (0, outputs))), np.pad(right, ((0, 0), (0, ports))))
 
