@@ -68,7 +68,11 @@ def _passive_copies(problem: Problem, test: PassivityTest) -> list[System]:
         return []
     if value + test.rounding / 4 <= problem.level + RESULT_TOLERANCE * test.size:
         return [test.system]
-    return _shrunk(problem, test.system, value, problem.safe_level(test))
+    copies = _shrunk(problem, test.system, value, problem.safe_level(test))
+    if problem.dt and not copies:  # D is fixed, and passive by itself
+        free = [name for name in "BC" if name not in problem.metric.fixed]
+        return [test.system._replace(**{name: 0 * getattr(test.system, name)}) for name in free]
+    return copies
 
 
 def _shrunk(problem: Problem, system: System, value: float, aim: float) -> list[System]:
