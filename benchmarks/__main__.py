@@ -1,10 +1,10 @@
 """Measure phsys against its goals and its peers, as ratios in one run, with quality beside each time.
 
-    python -m benchmarks [--data FOLDER] [--threads N] [--only goals large circuits peers growth]
+    python -m benchmarks [--data FOLDER] [--threads N] [--only GROUP ...]
 
 FOLDER may hold slicot/iss.mat, and fits/*.npz with the arrays A, f, s, poles, residues and
-constant_coeff of scikit-rf's vector fits. Without it, generated models of the same sizes stand in.
-The peers come with the extra "bench". Run it on a quiet machine.
+constant_coeff of scikit-rf's vector fits, and touchstone/*.s*p. Without it, generated models of the same
+sizes stand in. The peers come with the extra "bench". Run it on a quiet machine.
 """
 
 import argparse
@@ -16,7 +16,7 @@ from pathlib import Path
 
 import threadpoolctl
 
-from . import goals, peers
+from . import goals, peers, reduction
 from .measure import blas_threads
 
 
@@ -27,6 +27,9 @@ def main() -> None:
         "circuits": goals.circuits,
         "peers": peers.compare,
         "growth": goals.growth,
+        "fits": peers.fits,
+        "reduction": reduction.against_pymor,
+        "meshes": reduction.meshes,
     }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--data", type=Path)

@@ -107,3 +107,17 @@ def compare(data: Path | None) -> None:
     python_control()
     pymor()
     scikit_rf(data)
+
+
+def fits(data: Path | None) -> None:
+    """Time a passive fit of each Touchstone file against scikit-rf's, which enforces nothing."""
+    import skrf
+
+    heading("File", "Poles", "RMS error", "Time", "Time of `auto_fit`")
+    folder, times = Path(skrf.data.pwd) if data is None else data / "touchstone", []
+    for path in sorted(folder.glob("*.s*p")):
+        network = phsys.rf.read_touchstone(path)
+        model, ours = timed(phsys.rf.fit, network, repeats=1)
+        times.append((ours, timed(skrf.vectorFitting.VectorFitting(network).auto_fit, repeats=1)[1]))
+        row(path.name, str(model.fit.order), f"{model.fit.rms_error:.2g}", *(f"{t:.2g} s" for t in times[-1]))
+    row("all", "", "", *(f"{t:.3g} s" for t in np.sum(times, axis=0)))

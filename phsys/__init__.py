@@ -28,13 +28,23 @@ if TYPE_CHECKING:
         nearest_br,
         nearest_pr,
         passivity_index,
+        reduce_br,
+        reduce_pr,
         sector_index,
         to_continuous,
         to_ph,
         to_sph,
     )
-    from .plot import convergence_plot, correction_plot, fit_plot, index_plot, resistance_plot, sigma_plot
-    from .results import BoundedRealReport, Correction, Fit, Index, PositiveRealReport, Status
+    from .plot import (
+        convergence_plot,
+        correction_plot,
+        fit_plot,
+        index_plot,
+        reduction_plot,
+        resistance_plot,
+        sigma_plot,
+    )
+    from .results import BoundedRealReport, Correction, Fit, Index, PositiveRealReport, Reduction, Status
 
 __all__ = [
     "H2",
@@ -52,6 +62,7 @@ __all__ = [
     "PhsysWarning",
     "PositiveRealReport",
     "QuadraticMetric",
+    "Reduction",
     "Response",
     "ScatteringPH",
     "SolverError",
@@ -74,6 +85,9 @@ __all__ = [
     "nearest_br",
     "nearest_pr",
     "passivity_index",
+    "reduce_br",
+    "reduce_pr",
+    "reduction_plot",
     "resistance_plot",
     "rf",
     "save",

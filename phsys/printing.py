@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 if TYPE_CHECKING:
-    from .results import Correction, Fit, Index, Report
+    from .results import Correction, Fit, Index, Reduction, Report
 
 #: A printed report lists at most this many bands; the attribute holds all.
 BANDS_SHOWN = 6
@@ -167,6 +167,19 @@ def fit_table(fit: Fit, Hz: bool = False) -> tuple[str, Rows]:
     rows.append(("DC error", "the data have no DC point" if fit.dc_error is None else f"{fit.dc_error:.3g}"))
     rows.append(("floor", f"{fit.floor:.3g}, the RMS distance of the data from passive data"))
     return f"Passive fit with {fit.order} poles, {_ending(fit.status, fit.seconds)}", rows
+
+
+def reduction_table(reduction: Reduction, Hz: bool = False) -> tuple[str, Rows]:
+    """Return the title and the rows of a reduction."""
+    band = reduction.band
+    where = "of the largest gain" if band is None else f"of the gain, from {_band_text(band[0], band[1], Hz)}"
+    rows = [("largest error", f"{reduction.relative_error:.3g} {where}")]
+    if reduction.h2_error is not None:
+        rows.append(("H2 error", f"{reduction.h2_error:.3g}"))
+    how = f"estimated, and checked by {len(reduction.checks)} direct solves"
+    rows.append(("errors", "exact" if reduction.exact else how))
+    ending = _ending(reduction.status, reduction.seconds).replace("iteration limit", "tolerance missed")
+    return f"Passive reduction to {reduction.order} states, {ending}", rows
 
 
 def _ending(status: str, seconds: float) -> str:

@@ -11,7 +11,16 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .numerics.linalg import Array
-from .printing import Rows, as_html, as_text, correction_table, fit_table, index_table, report_table
+from .printing import (
+    Rows,
+    as_html,
+    as_text,
+    correction_table,
+    fit_table,
+    index_table,
+    reduction_table,
+    report_table,
+)
 
 
 def read_only(values: Any) -> Array:
@@ -232,3 +241,33 @@ class Fit(Record):
 
     def _table(self) -> tuple[str, Rows]:
         return fit_table(self)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Reduction(Record):
+    """How well a result of `reduce_pr` or `reduce_br` follows its original, as measured on it."""
+
+    #: The number of states.
+    order: int
+    #: With a band, the largest in it of the error over the gain; else the largest error over the largest
+    #: gain.
+    relative_error: float
+    #: The H2 norm of the error. None with a band, and where it is infinite.
+    h2_error: float | None
+    #: The band in rad/s, or None.
+    band: Array | None
+    #: Whether the errors are against the whole original. If not, they are estimated against a projection of
+    #: it,
+    #: and `relative_error` is no less than any of the `checks`.
+    exact: bool
+    #: ``"iteration limit"`` if the tolerance is missed.
+    status: Status
+    #: The duration of the call.
+    seconds: float
+    #: Rows of a frequency in rad/s, the gains of the original and of the result, and the relative error.
+    curves: Array
+    #: Rows of a frequency that the projection did not use, and the relative error there by a direct solve.
+    checks: Array
+
+    def _table(self) -> tuple[str, Rows]:
+        return reduction_table(self)

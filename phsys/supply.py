@@ -16,7 +16,7 @@ from scipy import sparse
 
 from .numerics.factors import Factors
 from .numerics.kinds.dynamics import Dynamics
-from .numerics.linalg import Array, adjoint, lyapunov, norm, ratio, sym
+from .numerics.linalg import Array, adjoint, lyapunov, norm, ratio, square_root, sym
 from .numerics.scaling import normalize
 from .numerics.system import System
 from .numerics.transforms import cayley
@@ -191,6 +191,13 @@ class PortSupply(Supply):
         """Return the blocks beside and below ``-A - A'`` in that matrix, for Q = I and sparse B and C."""
 
     @abstractmethod
+    def port_variables(self, D: Array) -> tuple[Array, Array]:
+        """Return P and the diagonal S with which Q = I is a storage matrix of a model with a passive D.
+
+        That is so if and only if ``C = P Z'`` and ``-A - A' >= Z S Z'``, for a Z whose first columns are B.
+        """
+
+    @abstractmethod
     def dissipation_factors(self, K11: Array, K12: Array, F: Array) -> tuple[Array, Array, Array]:
         """Return R, F and P from the state rows of the dissipation matrix, and F where they lack it."""
 
@@ -290,6 +297,9 @@ class _Scattering(PortSupply):
         eye = np.eye(sum(D.shape))
         eye[D.shape[1] :, : D.shape[1]], eye[: D.shape[1], D.shape[1] :] = -D, -D.T
         return -sparse.hstack([B, C.T], "csr"), eye
+
+    def port_variables(self, D: Array) -> tuple[Array, Array]:
+        return np.hstack([-D, square_root(np.eye(len(D)) - D @ D.T)]), np.ones(sum(D.shape))
 
     def dissipation_factors(self, K11: Array, K12: Array, F: Array) -> tuple[Array, Array, Array]:
         first, second = np.hsplit(K12, 2)
@@ -392,6 +402,9 @@ class _Impedance(PortSupply):
 
     def port_dissipation(self, B: Any, C: Any, D: Array) -> tuple[Any, Array]:
         return C.T - B, D + D.T
+
+    def port_variables(self, D: Array) -> tuple[Array, Array]:
+        return np.hstack([np.eye(len(D)), square_root(D + D.T)]), np.repeat([0.0, 1.0], len(D))
 
     def dissipation_factors(self, K11: Array, K12: Array, F: Array) -> tuple[Array, Array, Array]:
         return K11, F, K12

@@ -19,7 +19,7 @@ LAYERS = [
     {"cli"},
     {"rf", "io", "plot", "examples"},
     {"models"},
-    {"fitting"},
+    {"fitting", "reduction"},
     {"solvers"},
     {"metrics"},
     {"forms"},

@@ -18,7 +18,7 @@ _SOLVERS = ("auto", "peak-sqp", "lbfgs", "cutting-plane", "eao-fgm", "eao-ipm")
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="phsys", description="Check models for passivity, and correct them."
+        prog="phsys", description="Check models for passivity, and correct or reduce them."
     )
     parser.add_argument("--version", action="version", version=f"phsys {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
@@ -69,14 +69,43 @@ def _parser() -> argparse.ArgumentParser:
         action=argparse.BooleanOptionalAction,
         help="keep the response at DC (default: only the DC point of Touchstone data)",
     )
-    fix.add_argument(
-        "--reference-pin", action="store_true", help="give a netlist a last pin in place of the ground"
-    )
-    fix.add_argument("--time-limit", type=float, metavar="SECONDS", help="for the work on each file")
 
+    reduce = commands.add_parser(
+        "reduce",
+        help="write a smaller passive model",
+        description="Reduce a model or a circuit's equations, and keep or make it passive.",
+        epilog="Exit status: 0 if all outputs were written, 2 otherwise. A missed --tol gives a warning.",
+    )
+    reduce.add_argument("files", nargs="+", metavar="FILE", help="model files (.npz, .mat)")
+    output = "a .npz, .mat or SPICE file (.sp, .cir), or a folder for several files"
+    reduce.add_argument("-o", "--output", required=True, metavar="OUT", help=output)
+    reduce.add_argument(
+        "--format", choices=("npz", "mat", "sp"), help="of the files in a folder (default: as the input)"
+    )
+    reduce.add_argument(
+        "--plot", metavar="PNG", help="draw the gain and the error; a folder for several files"
+    )
+    reduce.add_argument("--order", type=int, help="the number of states; with --tol, the most")
+    reduce.add_argument("--tol", type=float, help="the relative error to meet")
+    reduce.add_argument(
+        "--band", type=float, nargs=2, metavar=("LOW", "HIGH"), help="the frequencies that matter, in Hz"
+    )
+    reduce.add_argument(
+        "--parameters",
+        type=str.upper,
+        choices=("S", "Y", "Z"),
+        help="what the model holds (default: Z for a circuit, else S)",
+    )
+    reduce.add_argument(
+        "--z0", type=float, metavar="OHM", help="the reference of S in a netlist (default 50)"
+    )
+
+    for command in (fix, reduce):
+        command.add_argument(
+            "--reference-pin", action="store_true", help="give a netlist a last pin in place of the ground"
+        )
+        command.add_argument("--time-limit", type=float, metavar="SECONDS", help="for the work on each file")
     for command in (check, fix):
-        impedance = "model files hold Y or Z, and are to be positive real"
-        command.add_argument("--positive-real", action="store_true", help=impedance)
         command.add_argument(
             "--dt", type=float, metavar="SECONDS", help="the sampling time of a model file that has none"
         )
@@ -86,6 +115,9 @@ def _parser() -> argparse.ArgumentParser:
             choices=("power", "pseudo", "traveling"),
             help="of Touchstone data with a complex reference (default: as the file declares)",
         )
+    for command in (check, fix, reduce):
+        impedance = "model files hold Y or Z, and are to be positive real"
+        command.add_argument("--positive-real", action="store_true", help=impedance)
         command.add_argument(
             "--jobs", type=int, default=1, metavar="N", help="files at a time; -1 for all cores"
         )

@@ -15,6 +15,7 @@ from ..files import one_line
 from ..rf.touchstone import is_touchstone, stem_of
 from .commands import OUTPUT_SUFFIXES, Job, Outcome, check, fix
 from .flags import with_flags
+from .reduce import reduce
 
 
 def run(options: Namespace) -> int:
@@ -53,7 +54,7 @@ def _attempt(job: Job, options: Namespace) -> Outcome:
         try:
             if job.refusal:
                 raise ModelError(job.refusal)
-            outcome = (check if options.command == "check" else fix)(job, options)
+            outcome = {"check": check, "fix": fix, "reduce": reduce}[options.command](job, options)
         except Exception as error:  # one file's failure, whatever it is, must not stop the others
             reason = error.strerror if isinstance(error, OSError) and error.strerror else one_line(error)
             if isinstance(error, PhsysError):
@@ -66,7 +67,14 @@ def _attempt(job: Job, options: Namespace) -> Outcome:
 
 def _plan(options: Namespace) -> list[Job]:
     """Decide every output's name first, so that none replaces an input or another output."""
-    inputs.number(options.margin, "--margin", below=float("inf") if options.positive_real else 1.0)
+    if options.command == "fix":
+        inputs.number(options.margin, "--margin", below=float("inf") if options.positive_real else 1.0)
+    elif options.order is None and options.tol is None:
+        raise ModelError("a reduction needs --order or --tol")
+    elif options.band is not None and not 0 < options.band[0] < options.band[1] < float("inf"):
+        raise ModelError("--band must be two frequencies in Hz, with 0 < LOW < HIGH")
+    elif options.positive_real and options.parameters == "S":
+        raise ModelError("--positive-real is for Y or Z, not for --parameters S")
     if options.order is not None:
         inputs.count(options.order, "--order")
     if options.tol is not None:

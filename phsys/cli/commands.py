@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -70,7 +71,7 @@ def check(job: Job, options: Namespace) -> Outcome:
         report: Report = sampled_report(2 * np.pi * network.f, network.s, options.tol)
     else:
         model = io.load(job.source, dt=options.dt)
-        report = (model.check_positive_real if _is_impedance(model, options) else model.check_bounded_real)(
+        report = (model.check_positive_real if is_impedance(model, options) else model.check_bounded_real)(
             tol=options.tol
         )
         indices = {kind: model.passivity_index(kind) for kind in KINDS if options.indices}
@@ -100,7 +101,11 @@ def fix(job: Job, options: Namespace) -> Outcome:
     """Write the nearest passive model, and a figure if one is wanted."""
     sampled, spice = _is_sampled(job.source), job.output.suffix.lower() in SPICE_SUFFIXES
     kind = _metric_name(options, sampled)
-    _check_outputs(job, spice, is_fit=sampled and kind != "frobenius")
+    check_outputs(job)
+    if spice and not (sampled and kind != "frobenius"):
+        raise ModelError(
+            "SPICE output needs a Touchstone file and the response or h2 metric; write .npz or .mat"
+        )
     for flag, value in (("--order", options.order), ("--tol", options.tol)):
         if value is not None and not sampled and len(options.files) == 1:
             raise ModelError(f"{flag} is for Touchstone files; a model file keeps its states")
@@ -116,22 +121,31 @@ def fix(job: Job, options: Namespace) -> Outcome:
         )
     else:
         model = io.load(job.source, dt=options.dt)
-        nearest = model.nearest_pr if _is_impedance(model, options) else model.nearest_br
+        nearest = model.nearest_pr if is_impedance(model, options) else model.nearest_br
         metric = metric or own_response(model._split.proper, bool(options.keep_dc), float(model.dt or 0))
         fixed = nearest(metric=metric, decay=options.decay, **settings)
     text = _describe(fixed, job)
-
-    with ExitStack() as pending:  # the figure takes its place only once the model has
-        if job.plot is not None:
-            figure = (fit_plot if sampled else correction_plot)(
-                fixed, ax=Figure((10.0, 6.2)), Hz=sampled
-            ).figure
-            figure.savefig(pending.enter_context(replacing(job.plot)), dpi=120)
-        if spice:
-            rf.write_spice(fixed, job.output, name=stem_of(job.source), reference_pin=options.reference_pin)
-        else:
-            io.save(_to_store(fixed), job.output)
+    draw = partial(fit_plot if sampled else correction_plot, fixed, Hz=sampled)
+    write_outputs(job, options, fixed if spice else _to_store(fixed), draw)
     return Outcome(0, text, {})
+
+
+def write_outputs(job: Job, options: Namespace, model: Any, draw: Callable[..., Any], **netlist: Any) -> None:
+    """Write a model and its figure. The figure takes its place only once the model has."""
+    with ExitStack() as pending:
+        if job.plot is not None:
+            draw(ax=Figure((10.0, 6.2))).figure.savefig(pending.enter_context(replacing(job.plot)), dpi=120)
+        if job.output.suffix.lower() in SPICE_SUFFIXES:
+            rf.write_spice(
+                model, job.output, stem_of(job.source), reference_pin=options.reference_pin, **netlist
+            )
+        else:
+            io.save(model, job.output)
+
+
+def written(job: Job) -> str:
+    """Return the names of a job's outputs, safe to print."""
+    return ", ".join(ascii(str(path))[1:-1] for path in (job.output, job.plot) if path)
 
 
 def _refuse_for_data(options: Namespace, *flags: str) -> None:
@@ -155,9 +169,8 @@ def _is_sampled(source: Path) -> bool:
     return is_touchstone(source)
 
 
-def _is_impedance(model: Model | Descriptor, options: Namespace) -> bool:
-    is_circuit = isinstance(model, Descriptor) and model._is_circuit
-    return bool(options.positive_real) or isinstance(model, PHSystem) or is_circuit
+def is_impedance(model: Model | Descriptor, options: Namespace) -> bool:
+    return bool(options.positive_real) or isinstance(model, PHSystem) or model._is_circuit
 
 
 def _metric_name(options: Namespace, sampled: bool) -> str:
@@ -170,14 +183,10 @@ def _metric_name(options: Namespace, sampled: bool) -> str:
     return kind
 
 
-def _check_outputs(job: Job, spice: bool, is_fit: bool) -> None:
+def check_outputs(job: Job) -> None:
     """Refuse outputs that cannot be written, before the work and not after it."""
     if job.output.suffix.lower() not in OUTPUT_SUFFIXES:
         raise ModelError(f"the output must end in .npz, .mat, .sp or .cir, not {job.output.suffix!r}")
-    if spice and not is_fit:
-        raise ModelError(
-            "SPICE output needs a Touchstone file and the response or h2 metric; write .npz or .mat"
-        )
     check_writable(job.output)
     if job.plot is not None:
         if job.plot.suffix.lower() not in PLOT_SUFFIXES:
@@ -200,8 +209,7 @@ def _describe(fixed: Any, job: Job) -> str:
         rows = [(label, f"{before} before (at {where}), {after} after")]
         rows.append(("change", f"at most {correction.response_change:.3g} in the response"))
         rows += [(label, with_flags(text)) for label, text in pole_rows(correction)]
-    written = ", ".join(ascii(str(path))[1:-1] for path in (job.output, job.plot) if path)
-    return as_text(title, [("states", str(fixed.nstates)), *rows, ("wrote", written)])
+    return as_text(title, [("states", str(fixed.nstates)), *rows, ("wrote", written(job))])
 
 
 def _json_number(value: float) -> float | str:

@@ -11,6 +11,8 @@ _TRANSLATIONS = (
     (r"\btime_limit\b", "--time-limit"),
     (r"\btol=", "--tol "),
     (r"\bdecay= ?", "--decay "),
+    (r"band=\(low, high\)", "--band LOW HIGH"),
+    (r"with reduce_pr or reduce_br", "with phsys reduce"),
     (r"so dt cannot", "so --dt cannot"),
     (r"leave the order to be found", "leave out --order"),
     (r"\border=(\d+)", r"--order \1"),

@@ -13,7 +13,7 @@ from .. import inputs
 from ..errors import ModelError
 from ..files import AnyPath, as_path, one_line, replacing
 from ..models import Descriptor, Model, StateSpaceBR, as_any_model
-from ..models.base import CLASSES
+from ..models.registry import CLASSES
 from ..numerics.linalg import norm
 from . import descriptors
 from .containers import SIGNALS, holds_factors, in_parts, needed, read_mat, read_npz

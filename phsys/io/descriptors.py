@@ -37,7 +37,9 @@ def from_equations(E: Any, A: Any, B: Any, C: Any, D: Any, labels: dict[str, Any
         alerts.warn("the file has no C, so C = B' is assumed, as for the ports of a circuit")
     if model.nstates > inputs.dense_limit() or is_singular(inputs.square(model.E, "E")):
         return model
-    return StateSpaceBR.from_descriptor(model.E, model.A, model.B, model.C, model.D, **labels)
+    plain = StateSpaceBR.from_descriptor(model.E, model.A, model.B, model.C, model.D, **labels)
+    plain._is_circuit = model._is_circuit
+    return plain
 
 
 def from_factors(found: dict[str, Any], labels: dict[str, Any]) -> Descriptor:

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, cast
 
 from numpy.typing import ArrayLike
 
+from .. import inputs
 from ..analysis.passivity import TOLERANCE
 from ..metrics import Frobenius, Metric
 from ..numerics.kinds.improper import Split
-from ..results import BoundedRealReport, PositiveRealReport
+from ..numerics.system import System
+from ..reduction import reducer
+from ..reduction.request import Request
+from ..results import BoundedRealReport, PositiveRealReport, Reduction
 from ..solvers.check_problem import CheckSolver
 from ..solvers.monitor import Progress
 from ..solvers.problem import NearestSolver
@@ -18,25 +22,17 @@ from ..supply import IMPEDANCE, SCATTERING, PortSupply
 from . import operations
 from .frozen import FrozenStateSpace
 from .indices import WithIndices
+from .reductions import WithReductions
+from .registry import CLASSES
 
 if TYPE_CHECKING:
     from .port_hamiltonian import PHSystem, ScatteringPH
     from .statespace import StateSpaceBR
 
 FROBENIUS = Frobenius()
-#: The public model classes by name. Each enters itself, so that this module need not import its subclasses.
-CLASSES: dict[str, Any] = {}
-
-Subclass = TypeVar("Subclass", bound=type)
 
 
-def public(cls: Subclass) -> Subclass:
-    """Enter a class as one that methods return and files name."""
-    CLASSES[cls.__name__] = cls
-    return cls
-
-
-class Model(FrozenStateSpace, WithIndices):
+class Model(FrozenStateSpace, WithIndices, WithReductions):
     """The common base of `StateSpaceBR`, `PHSystem` and `ScatteringPH`: an immutable `control.StateSpace`.
 
     Each method is also a function, such as ``phsys.nearest_br(sys, ...)``, that takes any
@@ -393,6 +389,12 @@ class Model(FrozenStateSpace, WithIndices):
     @property
     def _split(self) -> Split:  # type: ignore[override]
         return Split.of(self._system)
+
+    def _reduced(self, request: Request) -> tuple[System, Reduction]:
+        if request.band is None:
+            inputs.check_size("a reduction without a band is dense, and A", self.A.shape)
+            return reducer.over_all_frequencies(self._system, request)
+        return reducer.over_a_band(self._split.pencil(), self._storage, request, request.band, self._split)
 
     def _form(self, supply: PortSupply, solver: CheckSolver | str | None, normalize: bool) -> Any:
         factors, labels = operations.form(self, supply, solver, normalize)

@@ -20,9 +20,12 @@ from ..numerics.equilibration import Matrix
 from ..numerics.kinds.improper import Split
 from ..numerics.kinds.pencil import Pencil
 from ..numerics.linalg import Array
+from ..numerics.system import System
 from ..numerics.transforms import descriptor_cayley
 from ..printing import as_html, as_text
-from ..results import BoundedRealReport, Correction, PositiveRealReport
+from ..reduction import reducer
+from ..reduction.request import Request
+from ..results import BoundedRealReport, Correction, PositiveRealReport, Reduction
 from ..solvers.check_problem import CheckSolver
 from ..solvers.checking import numerical_work
 from ..solvers.descriptor import DescriptorCheck
@@ -30,12 +33,14 @@ from ..solvers.monitor import Progress
 from ..solvers.problem import NearestSolver
 from ..supply import IMPEDANCE, SCATTERING, PortSupply
 from . import operations
-from .base import FROBENIUS, Model, public
+from .base import FROBENIUS, Model
 from .conversion import unpack_any
 from .descriptor_inputs import checked_pencil, from_factors, frozen
 from .frozen import derived_name, signal_rows
 from .improper_corrections import nearest_split
 from .indices import WithIndices
+from .reductions import WithReductions
+from .registry import public
 from .statespace import StateSpaceBR
 
 #: The default grid of a frequency response has so many points.
@@ -43,7 +48,7 @@ DEFAULT_POINTS = 100
 
 
 @public
-class Descriptor(WithIndices):
+class Descriptor(WithIndices, WithReductions):
     """An immutable model ``E dx/dt = A x + B u``, ``y = C x + D u``, with any E. Sparse matrices stay sparse.
 
     It is no `control.StateSpace`, since that cannot be improper. The checks, the corrections and the Cayley
@@ -338,6 +343,25 @@ class Descriptor(WithIndices):
         )
         record = {"correction": correction, "_is_circuit": self._is_circuit and supply is IMPEDANCE}
         return self._of(pencil, self._labels("passive"), **{**known, **record})
+
+    def _reduced(self, request: Request) -> tuple[System, Reduction]:
+        try:
+            if request.band is not None:
+                return reducer.over_a_band(
+                    self._pencil, self._Q, request, request.band, vars(self).get("_split")
+                )
+            if self.nstates > inputs.dense_limit():
+                return reducer.sparse_over_all_frequencies(self._pencil, self._Q, request)
+        except (np.linalg.LinAlgError, SolverError):
+            self._require_regular()  # it costs a factorisation, so it is asked only now
+            raise
+        try:
+            proper, polynomial, _ = self._split
+        except SolverError as error:
+            raise SolverError(f"{error}; give a band of frequencies, band=(low, high)") from None
+        if polynomial.visible:
+            raise ModelError(f"the model is improper, {reducer.GIVE_A_BAND}")
+        return reducer.over_all_frequencies(proper, request)
 
     def _cayley(self, supply: PortSupply, parameters: str, z0: ArrayLike) -> Descriptor | Model:
         before, after = operations.port_scales(self._signals, parameters, z0, supply is SCATTERING)

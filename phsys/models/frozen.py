@@ -12,7 +12,7 @@ from ..errors import ModelError
 from ..numerics.linalg import Array
 from ..numerics.system import System
 from ..printing import Rows, as_html, as_text
-from ..results import Correction, Fit
+from ..results import Correction, Fit, Reduction
 
 #: A summary names at most this many signals of a kind.
 LABELS_SHOWN = 6
@@ -25,9 +25,13 @@ class FrozenStateSpace(control.StateSpace):
     correction: Correction | None = None
     #: How well this model follows the data that it was fitted to; None on other models.
     fit: Fit | None = None
+    #: How well this model follows the one that it was reduced from; None on other models.
+    reduction: Reduction | None = None
     #: A storage matrix to try first when a port-Hamiltonian form is asked for.
     _storage: Array | None = None
     _vector_fit: Any = None
+    #: Whether its file shows that it holds Y or Z.
+    _is_circuit = False
     _frozen = False
 
     def _freeze(self, system: System, labels: dict[str, Any]) -> None:
@@ -92,7 +96,7 @@ class FrozenStateSpace(control.StateSpace):
 
     @property
     def _memory(self) -> tuple[Any, ...]:
-        return self.correction, self._storage, self._vector_fit, self.fit
+        return self.correction, self._storage, self._vector_fit, self.fit, self.reduction
 
     def _remember(
         self,
@@ -100,9 +104,11 @@ class FrozenStateSpace(control.StateSpace):
         storage: Array | None,
         vector_fit: Any = None,
         fit: Fit | None = None,
+        reduction: Reduction | None = None,
     ) -> Self:
         object.__setattr__(self, "correction", correction)
         object.__setattr__(self, "fit", fit)
+        object.__setattr__(self, "reduction", reduction)
         self._storage, self._vector_fit = storage, vector_fit
         return self
 
@@ -120,6 +126,8 @@ class FrozenStateSpace(control.StateSpace):
         rows = [("states", str(self.nstates)), *signal_rows(self)]
         if self.fit is not None:
             rows.append(("fit", f"{self.fit.order} poles, RMS error {self.fit.rms_error:.3g}"))
+        elif self.reduction is not None:
+            rows.append(("reduction", f"relative error {self.reduction.relative_error:.3g}"))
         elif self.correction is not None:
             rows.append(("correction", self.correction._table()[0]))
         return f"{type(self).__name__} {self.name}", rows

@@ -16,7 +16,8 @@ from ..printing import Rows
 from ..results import read_only
 from ..supply import IMPEDANCE, SCATTERING, PortSupply
 from . import operations
-from .base import CLASSES, Model, public
+from .base import Model
+from .registry import CLASSES, public
 
 #: A factor may depart from its symmetry by this much, relatively, and is then symmetrised.
 SYMMETRY = 1e-10

@@ -7,8 +7,9 @@ from typing import Any
 
 from .. import inputs
 from ..errors import ModelError
-from .base import Model, public
+from .base import Model
 from .conversion import unpack, without_mass
+from .registry import public
 
 
 @public

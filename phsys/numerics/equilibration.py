@@ -29,7 +29,7 @@ def scaled(M: Matrix, rows: Array, columns: Array) -> Matrix:
         return rows[:, None] * M * columns
     M = sparse.csc_array(M)
     entries = M.data * rows[M.indices] * np.repeat(columns, np.diff(M.indptr))
-    return sparse.csc_array((entries, M.indices, M.indptr), M.shape)
+    return sparse.csc_array((entries, M.indices.copy(), M.indptr.copy()), M.shape)  # scipy sorts in place
 
 
 def largest_entries(M: Matrix, axis: int) -> Array:

@@ -61,6 +61,12 @@ def clip_spectrum(M: Array, floor: float = 0.0) -> Array:
     return M + part @ part.T
 
 
+def square_root(M: Array) -> Array:
+    """Return W with ``W W' = M``, for an M that is semidefinite but for rounding."""
+    values, vectors = np.linalg.eigh(M)
+    return vectors * np.sqrt(np.maximum(values, 0))
+
+
 def power_of_four(value: float) -> float:
     """Round to a power of four: scaling by it, or by its root, causes no rounding error."""
     return float(4.0 ** np.round(np.log2(value) / 2)) if 0 < value < np.inf else 1.0

@@ -4,5 +4,14 @@ from .correction import convergence_plot, correction_plot
 from .fit import fit_plot
 from .index import index_plot
 from .passivity import resistance_plot, sigma_plot
+from .reduction import reduction_plot
 
-__all__ = ["convergence_plot", "correction_plot", "fit_plot", "index_plot", "resistance_plot", "sigma_plot"]
+__all__ = [
+    "convergence_plot",
+    "correction_plot",
+    "fit_plot",
+    "index_plot",
+    "reduction_plot",
+    "resistance_plot",
+    "sigma_plot",
+]

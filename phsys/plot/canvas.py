@@ -27,7 +27,9 @@ def literal(text: Any) -> str:
 def display_name(name: str) -> str:
     """Return a system's name for a figure: python-control's ``plant$passive`` reads ``plant (passive)``."""
     stem, _, suffix = name.rpartition("$")
-    stem, suffix = (stem, f" ({suffix})") if suffix in ("passive", "cayley") else (name, "")
+    stem, suffix = (
+        (stem, f" ({suffix})") if suffix in ("passive", "cayley", "reduced", "continuous") else (name, "")
+    )
     return (stem if len(stem) <= NAME_LENGTH else stem[: NAME_LENGTH - 1] + "…") + suffix
 
 

@@ -101,7 +101,7 @@ class DescriptorCheck:
         raise SolverError(
             f"it cannot be decided whether the model is {self.supply.name}: its matrices lack the "
             f"structure of a passive circuit, direct solves found no violation, and {reason}; reduce "
-            "the model to fewer states and check that, or give its port-Hamiltonian factors"
+            "the model with reduce_pr or reduce_br, or give its port-Hamiltonian factors"
         )
 
     def _confirm(self, report: Report, poles: Array) -> None:

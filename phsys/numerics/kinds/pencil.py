@@ -78,6 +78,10 @@ class Pencil:
         B, C = scaled(self.B, ones, inputs), scaled(self.C, outputs, ones)
         return Pencil(self.E, self.A, B, C, scaled(self.D, outputs, inputs))
 
+    def for_solves(self) -> Pencil:
+        """Return the same model with E and A in the form that factors more quickly."""
+        return Pencil(*self._for_solves, self.B, self.C, self.D)
+
     @cached_property
     def _for_solves(self) -> tuple[Matrix, Matrix]:
         """E and A in the form that factors more quickly."""

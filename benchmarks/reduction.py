@@ -1,0 +1,102 @@
+"""Reduction: the error beside the time, against pyMOR's passive methods and against sparse solves."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+import phsys
+
+from .measure import heading, in_new_process, row, timed
+
+#: The H2 error is the trapezoidal rule on these frequencies.
+OMEGA = np.logspace(-10, 6, 3201)
+BAND = 1e6, 2e10
+
+
+def chain(states: int) -> tuple[Any, ...]:
+    """Return the sparse J, R, Q and F of ``mass_spring_damper(states // 2, 2)``."""
+    eye, position, momentum = sparse.eye_array(states // 2), np.diag([1, 0]), np.diag([0, 1])
+    stretch = eye - sparse.eye_array(states // 2, k=1)
+    Q = sparse.kron(4 * stretch.T @ stretch, position) + sparse.kron(eye / 4, momentum)
+    F = np.zeros((states, 2))
+    F[[1, 3], [0, 1]] = 1
+    return sparse.kron(eye, [[0, 1], [-1, 0]]).tocsc(), sparse.kron(eye, momentum).tocsc(), Q.tocsc(), F
+
+
+def chain_response(states: int) -> Any:
+    """Return the velocities of the first two masses, by the recurrence for the stiffness from the wall."""
+    s = 1j * OMEGA
+    own = 4 * s**2 + s
+    behind = np.full(len(s), 4.0 + 0j)
+    for _ in range(states // 2 - 2):
+        behind = 4 * (own + behind) / (4 + own + behind)
+    stiffness = np.array([[own + 4, -4 + 0 * s], [-4 + 0 * s, own + 4 + behind]]).transpose(2, 0, 1)
+    return s[:, None, None] * np.linalg.inv(stiffness)
+
+
+def h2_error(truth: Any, E: Any, A: Any, B: Any, C: Any) -> float:
+    G = C @ np.linalg.solve(1j * OMEGA[:, None, None] * E - A, B[None] + 0j)
+    return float(np.sqrt(np.trapezoid((abs(G - truth) ** 2).sum(axis=(1, 2)) * OMEGA, np.log(OMEGA)) / np.pi))
+
+
+def cell(truth: Any, action: Callable[[], Any]) -> str:
+    """Return a method's error and time. D is left out, since pyMOR's dense methods have one added."""
+    try:
+        small, seconds = timed(action, repeats=1)
+    except Exception as error:  # a peer's failure is a result
+        return f"raises {type(error).__name__}"
+    if isinstance(small, phsys.StateSpaceBR):
+        A, B, C, E = small.A, small.B, small.C, None
+    else:
+        A, B, C, _, E = small.to_abcde_matrices(format="dense")
+    return f"{h2_error(truth, np.eye(len(A)) if E is None else E, A, B, C):.2e}, {seconds:.2g} s"
+
+
+def against_pymor(_: Path | None) -> None:
+    from pymor.core.logger import set_log_levels
+    from pymor.models.iosys import PHLTIModel
+    from pymor.reductors.bt import PRBTReductor
+    from pymor.reductors.h2 import IRKAReductor
+    from pymor.reductors.ph.ph_irka import PHIRKAReductor
+    from pymor.reductors.spectral_factor import SpectralFactorReductor
+
+    set_log_levels({"pymor": "ERROR"})
+    heading("States", "Order", "phsys", "PRBT", "Spectral factor", "pH-IRKA")
+    for states, orders in ((100, (4, 8, 12, 16, 20)), (20_000, (20,))):
+        J, R, Q, F = chain(states)
+        truth, small = chain_response(states), states <= 100
+        J, R, Q = (M.toarray() if small else M for M in (J, R, Q))
+        ours = phsys.Descriptor.from_ph(np.eye(states) if small else sparse.eye_array(states), J, R, Q, F)
+        # The Riccati equations of the dense methods need an invertible D.
+        theirs = PHLTIModel.from_matrices(J, R, F, S=1e-12 * np.eye(2), Q=Q)
+
+        def factor(order: int, model: Any = theirs) -> Any:
+            return SpectralFactorReductor(model).reduce(lambda H: IRKAReductor(H).reduce(order))
+
+        for order in orders:
+            dense = [partial(PRBTReductor(theirs).reduce, order), partial(factor, order)]
+            cells = [cell(truth, action) if small else "too large" for action in dense]
+            irka = cell(truth, partial(PHIRKAReductor(theirs).reduce, order))
+            row(str(states), str(order), cell(truth, partial(ours.reduce_pr, order)), *cells, irka)
+
+
+def mesh(size: int) -> tuple[int, float, float, Any]:
+    model = phsys.examples.rlc_mesh(size, 4)
+    solve = timed(lambda: splu((1e9j * model.E - model.A).tocsc()).solve(model.B.toarray() + 0j), repeats=2)[
+        1
+    ]
+    small, seconds = timed(partial(model.reduce_pr, tol=1e-3, band=BAND), repeats=1)
+    return model.nstates, solve, seconds, small.reduction
+
+
+def meshes(_: Path | None) -> None:
+    heading("States", "Time in solves", "Time", "Memory", "Order", "Error")
+    for size in (183, 578):
+        (states, solve, seconds, record), memory = in_new_process(mesh, size)
+        cells = f"{seconds / solve:.2g}", f"{seconds:.3g} s", f"{memory:.2g} GB"
+        row(str(states), *cells, str(record.order), f"{record.relative_error:.2g}")

@@ -1,0 +1,67 @@
+"""A reduced model beside its original."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import control
+import numpy as np
+
+from ..errors import ModelError
+from ..results import Reduction
+from . import canvas
+
+#: The error's axis goes down to this share of the largest error.
+DEPTH = 1e-4
+
+
+def reduction_plot(
+    small: Any, *, ax: Any = None, Hz: bool | None = None, title: str | None = None
+) -> control.ControlPlot:
+    """Plot the gain of a reduced model and of its original, and below it the relative error.
+
+    Dots mark the errors against direct solves, where those of the curve are estimates.
+
+    Parameters
+    ----------
+    small : StateSpaceBR
+        A result of `reduce_pr` or `reduce_br`.
+    ax : pair of Axes or empty Figure, optional
+        Where to draw.
+    Hz : bool, optional
+        The unit of frequency; by default as python-control is configured.
+    title : str, optional
+        The title; by default the order and the error.
+
+    Returns
+    -------
+    control.ControlPlot
+        The lines, axes and figure.
+
+    Examples
+    --------
+    >>> import phsys
+    >>> phsys.reduction_plot(phsys.examples.rlc_ladder(20).reduce_pr(4)).axes.shape
+    (2, 1)
+    """
+    record = getattr(small, "reduction", None)
+    if not isinstance(record, Reduction):
+        raise ModelError("small must be a result of reduce_pr or reduce_br, which has a reduction")
+    Hz = canvas.setting(Hz, "Hz")
+    unit, (omega, given, reduced, error) = 2 * np.pi if Hz else 1.0, record.curves.T
+    axes = canvas.axes_for(ax, (2, 1), (2,), (7.0, 5.4))
+    top, bottom = axes.flat
+    gains = top.plot(omega / unit, given, linewidth=3, color="0.75", label="given")
+    gains += top.plot(omega / unit, reduced, linewidth=1.2, label="reduced")
+    errors = bottom.plot(omega / unit, error, color="tab:green", linewidth=1.2, label="error")
+    if len(record.checks):
+        errors += bottom.plot(record.checks[:, 0] / unit, record.checks[:, 1], "k.", label="by direct solves")
+    top.set(ylabel="Largest singular value", yscale="log" if given.any() else "linear")
+    bottom.set_ylabel("Error over the gain" if record.band is not None else "Error over the peak gain")
+    if record.relative_error:
+        bottom.set(yscale="log", ylim=(DEPTH * record.relative_error, 3 * record.relative_error))
+    for panel in (top, bottom):
+        canvas.frequency_axis(panel, omega[0] / unit, omega[-1] / unit, Hz, labelled=panel is bottom)
+    default = f"{canvas.display_name(small.name)}: {record.order} states, error {record.relative_error:.2g}"
+    top.set_title(canvas.literal(default if title is None else title))
+    return canvas.finish(axes, [gains, errors], canvas.legend(top, gains + errors, canvas.owns_figure(ax)))

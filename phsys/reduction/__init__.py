@@ -1,0 +1,6 @@
+"""Small passive models of large ones.
+
+``krylov`` projects a large pencil to a surrogate of some hundred states. ``h2`` reduces a dense system over
+all frequencies, with ``descent`` for its last digits, and ``band`` reduces a pencil over a band. ``reducer``
+chains them and measures the result.
+"""

@@ -1,0 +1,202 @@
+"""Reducing a small pencil over a band, in the error relative to the gain at each frequency.
+
+The basis is the principal components of the state's response over the band (Phillips and Silveira, IEEE
+Trans. CAD 24, 2005). With the structure of a circuit it projects on both sides, which keeps passivity.
+Without, the dual response gives a second basis (Willcox and Peraire, AIAA J. 40, 2002), and the result is
+corrected.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache
+
+import numpy as np
+import scipy.linalg
+
+from ..analysis.peaks import AROUND_POLE, distinct
+from ..analysis.stabilization import move_unstable_poles
+from ..errors import SolverError
+from ..metrics import Response
+from ..numerics.kinds.pencil import Pencil
+from ..numerics.kinds.realization import transfer
+from ..numerics.kinds.small_pencil import SmallPencil
+from ..numerics.linalg import EPS, Array, norm, sym
+from ..numerics.resolvents.resolvent import Resolvent
+from ..numerics.system import System
+from ..supply import SCATTERING
+from .request import Request
+
+#: The grid has so many points in a decade and at least so many, and follows at most so many sharp poles.
+POINTS_PER_DECADE, LEAST_POINTS, SHARP_POLES = 30, 200, 150
+#: A pole is sharp below this damping ratio; the grid keeps this far from a lossless one.
+SHARP, NEAREST = 0.05, 1e-6
+#: The weights of the frequencies are set this often, each time by the last errors (Lawson's rule).
+ROUNDS = 4
+#: The error does not always fall with the order, so this many below the one that a bisection finds are tried.
+LOOK_BACK = 4
+#: The share of the tolerance that the projection may take; the rest is for added mass and for what a grid
+#: misses.
+SHARE = 0.95
+#: Added mass and damping may raise the error by this share of the tolerance, or of the error.
+PARASITIC = 0.03
+#: A principal component below this share of the first is rounding.
+NEGLIGIBLE = 1e-13
+#: Once an order has failed, the next is this many times higher; so many are tried.
+GROWTH, ATTEMPTS = 1.08, 10
+
+
+def band_grid(band: Array, poles: Array) -> Array:
+    """Return frequencies across a band that resolve some poles."""
+    low, high = band
+    even = np.geomspace(low, high, max(int(POINTS_PER_DECADE * np.log10(high / low)), LEAST_POINTS))
+    poles = poles[(poles.imag > low) & (poles.imag < high) & (abs(poles.real) < SHARP * poles.imag)]
+    poles = poles[np.argsort(abs(poles.real) / poles.imag)[:SHARP_POLES], None]
+    near = (
+        poles.imag + np.maximum(abs(poles.real), NEAREST * poles.imag) * (AROUND_POLE[1:-1] + 0.1)
+    ).ravel()
+    return distinct(np.concatenate([even, near[(near > low) & (near < high)]]))
+
+
+def relative_errors(G: Array, error: Array) -> Array:
+    """Return the largest singular value of an error over that of the response, at each frequency."""
+    gain = SCATTERING.largest(G)
+    return SCATTERING.largest(error) / np.maximum(gain, max(EPS * gain.max(), np.finfo(float).tiny))
+
+
+class BandReduction:
+    """One pencil's reduction. `structured` says that its energy matrix is E."""
+
+    def __init__(self, model: SmallPencil, structured: bool, request: Request, band: Array) -> None:
+        self.model, self.structured, self.request, self.band = model, structured, request, band
+        self.omega = band_grid(band, model.poles)
+        self.G, self.states = model.response(self.omega), model.states(self.omega)
+        self.gain = np.maximum(SCATTERING.largest(self.G), np.finfo(float).tiny ** 0.25)
+        pencil = model.pencil
+        dual = Pencil(pencil.E.T, pencil.A.T, pencil.C.T, pencil.B.T, pencil.D.T)
+        self.dual_states = None if structured else SmallPencil(dual, model.shift).states(self.omega)
+
+    def candidates(self, goal: float) -> Iterator[System]:
+        """Yield verified models: the smallest that may meet a goal, and then larger ones up to the order."""
+        project, most, order = self._best_projection(goal)
+        for _ in range(ATTEMPTS):
+            with suppress(SolverError, np.linalg.LinAlgError):
+                yield self._finished(project(order), goal)
+            if order == most:
+                return
+            order = min(int(GROWTH * order) + 1, most)
+
+    def _best_projection(self, goal: float) -> tuple[Callable[[int], Pencil], int, int]:
+        """Return the projection of the lowest order or the least error, its highest order, and that order."""
+        weights, found = np.ones(len(self.omega)), []
+        for _ in range(ROUNDS):
+            project, rank = self._projection(weights)
+            errors = cache(lambda order, project=project: self._errors(project(order)))
+            most = min(rank, self.request.order or rank)
+            low, order = 0, most
+            while goal and order - low > 1:  # a bisection
+                middle = min(2 * low + 16, (low + order) // 2) if order == most else (low + order) // 2
+                low, order = (low, middle) if errors(middle).max() <= SHARE * goal else (middle, order)
+            lower = [
+                k for k in range(max(order - LOOK_BACK, 1), order) if goal and errors(k).max() <= SHARE * goal
+            ]
+            order = min(lower, default=order)
+            worst = errors(order).max()
+            found.append(((max(worst, SHARE * goal), order, worst), project, most))
+            if self.request.monitor.record(np.inf) or order == 1:
+                break
+            missed = np.minimum(errors(order - (worst <= SHARE * goal)), 1.0)
+            weights = weights * np.sqrt(missed / (missed.max() or 1.0) + 0.1)
+        (_, order, _), project, most = min(found, key=lambda one: one[0])
+        return project, most, order
+
+    def _projection(self, weights: Array) -> tuple[Callable[[int], Pencil], int]:
+        """Return the function that projects to an order, and the highest order that makes sense."""
+        pencil = self.model.pencil
+        if self.dual_states is None:
+            right, values, _ = np.linalg.svd(_root(self.states, weights * self.gain.min() / self.gain))
+            left = right
+        else:
+            X, Y = (
+                _root(one, weights * np.sqrt(self.omega / self.gain))
+                for one in (self.states, self.dual_states)
+            )
+            U, values, Vh = np.linalg.svd(Y.T @ (pencil.E - pencil.A / self.band[1]) @ X)
+            scale = 1 / np.sqrt(np.maximum(values, NEGLIGIBLE * values[0]))
+            left, right = Y @ U * scale, X @ Vh.T * scale
+        E, A, B, C = left.T @ pencil.E @ right, left.T @ pencil.A @ right, left.T @ pencil.B, pencil.C @ right
+        rank = max(int(np.sum(values > NEGLIGIBLE * values[0])), 1)
+        return lambda k: Pencil(E[:k, :k], A[:k, :k], B[:k], C[:, :k], pencil.D), rank
+
+    def _errors(self, pencil: Pencil) -> Array:
+        try:
+            return relative_errors(
+                self.G, SmallPencil(pencil, self.model.shift).response(self.omega) - self.G
+            )
+        except np.linalg.LinAlgError:
+            return np.full(len(self.omega), np.inf)
+
+    def _finished(self, pencil: Pencil, goal: float) -> System:
+        """Return a verified state-space model of a projected pencil."""
+        error = self._errors(pencil).max()
+        allowed = error + PARASITIC * max(goal, error) + 1e3 * EPS
+        systems = self._with_mass(pencil) if self.structured else self._with_slowed_poles(pencil)
+        errors: list[tuple[float, int, System]] = []
+        for system in systems:
+            errors.append(
+                (relative_errors(self.G, transfer(system)(self.omega) - self.G).max(), len(errors), system)
+            )
+            if errors[-1][0] <= allowed:
+                break
+        if not errors:
+            raise SolverError("the reduced model is not strictly stable")
+        system = min(errors)[2]
+        if not self.structured:  # the correction starts from a passive D
+            system = system._replace(
+                D=self.request.supply.clipped(system.D[None], self.request.supply.limit)[0].real
+            )
+        return self.request.passive(system, Response(self.omega, self.G, (self.gain.min() / self.gain) ** 2))
+
+    def _with_mass(self, pencil: Pencil) -> Iterator[System]:
+        """Yield the stable models that less and less added mass gives, in the coordinates with E = I.
+
+        Mass makes E invertible, and damping moves lossless poles off the axis. Neither harms passivity.
+        """
+        masses, V = np.linalg.eigh(sym(pencil.E))
+        usual = max(masses[-1], norm(pencil.A) / self.band[1])
+        A, B, C = V.T @ pencil.A @ V, V.T @ pencil.B, pencil.C @ V
+        for share in 10.0 ** np.arange(-3, -25, -1):
+            scale = 1 / np.sqrt(np.maximum(masses, share * usual))
+            system = System(scale[:, None] * A * scale, scale[:, None] * B, C * scale, pencil.D)
+            # The damping goes to the states with added mass alone, or else to all, just above their rounding.
+            rates, slow = abs(system.A).sum(axis=1), share * self.band[0]
+            light = np.sqrt(share) * rates * (masses < share * usual) + slow
+            for damping in (0 * rates, light, 1e3 * EPS * rates + slow, 1e6 * EPS * rates + slow):
+                damped = system._replace(A=system.A - np.diag(damping))
+                if (resolvent := Resolvent(damped.A)).stable and resolvent.sensitivity < PARASITIC**2:
+                    yield damped
+                    if not damping.any():
+                        break
+
+    def _with_slowed_poles(self, pencil: Pencil) -> Iterator[System]:
+        """Yield the stable models in which the poles near infinity are brought in less and less far.
+
+        ``E - A / fastest`` maps a pole p to ``p / (1 - p / fastest)``. Unstable poles are then mirrored.
+        """
+        for fastest in self.band[1] * 10.0 ** np.arange(2, 12):
+            A, B = np.hsplit(
+                np.linalg.solve(pencil.E - pencil.A / fastest, np.hstack([pencil.A, pencil.B])),
+                [len(pencil.A)],
+            )
+            system = System(A, B, pencil.C, pencil.D)
+            yield (
+                system if Resolvent(A).stable else system._replace(A=move_unstable_poles(system, mirror=True))
+            )
+
+
+def _root(states: Array, weights: Array) -> Array:
+    """Return a small real matrix with the principal components of some weighted responses of the state."""
+    rows = (states * weights[:, None, None]).reshape(-1, states.shape[2])
+    R = scipy.linalg.qr(np.vstack([rows.real, rows.imag]), mode="r", overwrite_a=True, check_finite=False)[0]
+    return R[: states.shape[2]].T

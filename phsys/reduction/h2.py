@@ -1,0 +1,185 @@
+"""Reducing a dense stable system in the H2 norm.
+
+Balanced truncation (Moore, IEEE Trans. Automat. Control 26, 1981) and the iterative rational Krylov algorithm
+(Gugercin, Antoulas and Beattie, SIAM J. Matrix Anal. Appl. 30, 2008) propose poles, as does IRKA on the
+spectral factor (Breiten and Unger, Automatica 142, 2022). For each, the best
+passive C, or the best passive B, solves a convex problem. The best of those models starts a descent among all
+passive ones.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+
+from .. import alerts
+from ..analysis.peaks import distinct, frequency_grid
+from ..errors import NotPassiveError, SolverError
+from ..metrics import H2
+from ..numerics.kinds.realization import Realization
+from ..numerics.linalg import Array, gramian_root, lyapunov, norm
+from ..numerics.resolvents.resolvent import Resolvent
+from ..numerics.scaling import state_scale
+from ..numerics.system import System
+from ..solvers.checking import find_form
+from ..solvers.registry import check_solver
+from .descent import Descent
+from .request import Request
+
+#: The Gramians' roots resolve Hankel singular values down to this share of the largest.
+RESOLVED = 1e-11
+#: IRKA takes at most so many steps, and stops when its poles move by less than this share.
+IRKA_STEPS, SETTLED = 30, 1e-4
+#: The descent runs from so many of the best starts, unless they are this factor worse than the first.
+DESCENTS, RUNNER_UP = 3, 2.0
+#: For its spectral factor a model is made this much more passive, relatively; it may have so many states.
+EASING, FACTOR_STATES = 1e-10, 400
+#: The quadrature leaves out the ends of the axis that hold this share of the squared error.
+TAIL = 1e-4
+
+
+def difference(system: System, other: System) -> System:
+    """Return the system whose response is the difference of two."""
+    A = scipy.linalg.block_diag(system.A, other.A)
+    return System(A, np.vstack([system.B, other.B]), np.hstack([system.C, -other.C]), system.D - other.D)
+
+
+def h2_norm(system: System) -> float:
+    """Return the H2 norm of a stable system without its D."""
+    A, B, C, _ = system.with_state_scale(state_scale(system)) if len(system.A) else system
+    return norm(C @ gramian_root(A, B).T)
+
+
+def balanced(system: System) -> tuple[System, Array]:
+    """Return the balanced states that rounding does not hide, and their Hankel singular values."""
+    A, B, C, _ = system = system.with_state_scale(state_scale(system)) if len(system.A) else system
+    R, L = gramian_root(A, B), gramian_root(A.T, C.T)
+    U, values, Vh = np.linalg.svd(L @ R.T)
+    rank = int(np.sum(values > RESOLVED * values.max(initial=0)))
+    while True:
+        scale = values[:rank] ** -0.5
+        result = system.projected((L.T @ U[:, :rank] * scale).T, R.T @ Vh[:rank].T * scale)
+        if Resolvent(result.A).stable:
+            return result, values[:rank]
+        rank -= 1 + rank // 20
+
+
+def truncated(system: System, order: int) -> System:
+    """Return a system's first states."""
+    eye = np.eye(min(order, len(system.A)), len(system.A))
+    return system.projected(eye, eye.T)
+
+
+class H2Reduction:
+    """One system's reductions, to any order. Its D is passive."""
+
+    def __init__(self, system: System, request: Request) -> None:
+        self.request = request
+        self.balanced, self.hankel_values = balanced(system)
+        self.model = Realization(self.balanced)
+
+    def reduced(self, order: int, descend: bool = True) -> System:
+        """Return the verified model with the least error that is found."""
+        if not order:
+            return truncated(self.balanced, 0)
+        found = []
+        for system in self._starts(order):
+            with suppress(SolverError, np.linalg.LinAlgError):
+                found.append(self._rated(self.request.passive(system, H2())))
+            if found and self.request.monitor.record(np.inf):
+                break
+        if not found:
+            raise SolverError(f"no passive model of order {order} was found; try another order")
+        found.sort(key=lambda one: one[0])
+        for error, start in found[: DESCENTS * descend]:
+            if 0 < error <= RUNNER_UP * found[0][0] and not self.request.monitor.interruption:
+                with suppress(SolverError, NotPassiveError, np.linalg.LinAlgError):
+                    found.append(self._rated(self.request.passive(self._descended(start), H2())))
+        return min(found, key=lambda one: one[0])[1]
+
+    def _rated(self, system: System) -> tuple[float, System]:
+        return h2_norm(difference(self.balanced, system)), system
+
+    def _starts(self, order: int) -> Iterator[System]:
+        """Yield the truncation, and for each proposal of poles the model with the best C or B."""
+        full = self.balanced
+        yield (first := truncated(full, order))
+        if order == len(full.A):
+            return
+        for dual in (False, True)[: 1 + (full.D.size > 1)]:
+            whole, start = (full.transposed(), first.transposed()) if dual else (full, first)
+            proposals = [start, self._interpolated(whole, start)]
+            if (factor := self._spectral_factors[dual]) is not None and len(factor.A) >= order:
+                proposals.append(self._interpolated(factor, truncated(factor, order)))
+            for proposal in proposals:
+                with suppress(SolverError, np.linalg.LinAlgError):
+                    system = self.request.passive(_with_best_output(proposal, whole), H2())
+                    yield system.transposed() if dual else system
+
+    @cached_property
+    def _spectral_factors(self) -> list[System | None]:
+        """The balanced spectral factors of the system and of its dual; None where it is not passive."""
+        factors: list[System | None] = [None, None]
+        supply, full = self.request.supply, self.balanced
+        level = supply.limit + EASING * supply.size(self.model, supply.limit)
+        for dual, system in enumerate([full, full.transposed()] * (len(full.A) <= FACTOR_STATES)):
+            xx, xu, uu = supply.quadratic_form(system, level)
+            with suppress(np.linalg.LinAlgError, ValueError), alerts.muted():
+                P = scipy.linalg.solve_continuous_are(system.A, system.B, xx, uu, s=xu)
+                output = np.linalg.solve(np.linalg.cholesky(uu), system.B.T @ P + xu.T)
+                factors[dual] = balanced(system._replace(C=output, D=0 * uu))[0]
+        return factors
+
+    def _interpolated(self, full: System, system: System) -> System:
+        """Return IRKA's last stable iterate: each interpolates at the mirrored poles of the last."""
+        (A, B, C, _), best = full, system
+        with suppress(np.linalg.LinAlgError):
+            for _ in range(IRKA_STEPS if len(A) <= FACTOR_STATES else IRKA_STEPS // 10):
+                V = np.linalg.qr(scipy.linalg.solve_sylvester(A, system.A.T, -B @ system.B.T))[0]
+                W = np.linalg.qr(scipy.linalg.solve_sylvester(A.T, system.A, C.T @ system.C))[0]
+                before, system = np.linalg.eigvals(system.A), full.projected(np.linalg.solve(W.T @ V, W.T), V)
+                resolvent = Resolvent(system.A)
+                best = system if resolvent.stable else best
+                moves = abs(resolvent.poles[:, None] - before).min(axis=1) / abs(resolvent.poles)
+                if moves.max() < SETTLED or self.request.monitor.interruption:
+                    break
+        return best
+
+    def _descended(self, start: System) -> System:
+        supply = self.request.supply
+        with alerts.muted():
+            form = find_form(start, supply, check_solver(None), True, None).system()
+        if len(form.A) < len(start.A):
+            raise SolverError("the form has lost states")
+        # The H2 norm by the trapezoidal rule, on a grid that resolves the poles of both.
+        own = Realization(start)
+        omega = distinct(np.append(frequency_grid(own.spectrum), frequency_grid(self.model.spectrum)))[1:-1]
+        omega = _thinned(omega, np.concatenate([own.spectrum.poles, self.model.spectrum.poles]))
+        G, weights = self.model.response(omega), omega * np.gradient(np.log(omega))
+        shares = np.cumsum(weights * (abs(own.response(omega) - G) ** 2).sum(axis=(1, 2)))
+        first, last = shares.searchsorted(shares[-1] * np.array([TAIL, 1 - TAIL]))
+        weights[first] += weights[:first].sum()
+        kept = np.r_[first:last, last : len(omega) : 3]
+        weights[last:] *= 3
+        return Descent(form, supply, omega[kept], G[kept], weights[kept]).run(self.request.monitor)
+
+
+def _thinned(omega: Array, poles: Array) -> Array:
+    """Drop each frequency that is closer to the last than a third of its distance from the poles."""
+    steps, kept = abs(1j * omega[:, None] - poles).min(axis=1) / 3, [0]
+    for k in range(1, len(omega)):
+        if omega[k] - omega[kept[-1]] >= min(steps[k], steps[kept[-1]], omega[k] / 4):
+            kept.append(k)
+    return omega[kept]
+
+
+def _with_best_output(system: System, full: System) -> System:
+    """Give a system the C of least H2 error: ``C X P^-1``, from the cross Gramian X and its own P."""
+    X = scipy.linalg.solve_sylvester(full.A, system.A.T, -full.B @ system.B.T)
+    return system._replace(
+        C=np.linalg.solve(lyapunov(system.A, system.B @ system.B.T), (full.C @ X).T).T, D=full.D
+    )

@@ -1,0 +1,201 @@
+"""Adaptive rational Krylov projection of a large pencil.
+
+Projecting on both sides with one real basis keeps the structure that proves a circuit passive (Odabasioglu,
+Celik and Pileggi, IEEE Trans. CAD 17, 1998). The next frequency is where two successive models differ most.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.linalg
+from joblib import Parallel, delayed, effective_n_jobs
+
+from ..analysis.peaks import local_maxima
+from ..errors import SolverError
+from ..numerics.equilibration import dense
+from ..numerics.kinds.pencil import Factorization, Pencil
+from ..numerics.kinds.small_pencil import SmallPencil
+from ..numerics.linalg import Array
+from ..solvers.monitor import Monitor
+
+#: Takes frequencies, the response and an error in it, and returns that error's size at each.
+Measure = Callable[[Array, Array, Array], Array]
+
+#: A factorisation costs many solves, so each gives about this many complex vectors, in at least so many
+#: blocks.
+VECTORS, LEAST_BLOCKS = 16, 2
+#: A new direction counts if it is this far from the basis.
+INDEPENDENT = 1e-10
+#: Models are compared at so many frequencies.
+POINTS = 400
+#: The model is accepted after so many good checks: this many over its states, within these limits.
+CHECKED_STATES, CHECKS = 200_000, (2, 40)
+#: The first frequencies are at most so many decades apart.
+FIRST_SPACING = 5
+
+
+class Guess(NamedTuple):
+    """A predicted response, and the error that is allowed in it."""
+
+    G: Any
+    allowed: float
+
+    def miss(self, G: Array) -> float:
+        """Return the error as a multiple of the allowed one."""
+        return float(np.linalg.norm(G - self.G, 2)) / self.allowed if self.allowed else np.inf
+
+
+NO_GUESS = Guess(0.0, 0.0)
+
+
+class Projection:
+    """A growing basis, the pencil's projection on it, and direct solves at other frequencies."""
+
+    def __init__(self, pencil: Pencil, band: Array, measure: Measure, monitor: Monitor) -> None:
+        self.pencil, self.measure, self.monitor = pencil, measure, monitor
+        self.omega = np.geomspace(band[0], band[1], POINTS)
+        self.shift = float(np.sqrt(band[0] * band[1]))
+        self.blocks: list[Array] = []
+        self.E, self.A = np.zeros((2, 0, 0))
+        self.B, self.C = np.zeros((0, pencil.D.shape[1])), np.zeros((len(pencil.D), 0))
+        #: The true response at each frequency that was solved for but left out of the basis.
+        self.checks: dict[float, Array] = {}
+        self.wanted_checks = int(np.clip(CHECKED_STATES // pencil.states, *CHECKS))
+
+    @property
+    def surrogate(self) -> SmallPencil:
+        """The projected model."""
+        return SmallPencil(Pencil(self.E, self.A, self.B, self.C, self.pencil.D), self.shift)
+
+    def grow(self, accuracy: float, most: int) -> bool:
+        """Extend the basis to about `most` vectors; return whether direct solves confirm an accuracy."""
+        first = np.geomspace(
+            self.omega[0], self.omega[-1], 2 + int(np.log10(self.omega[-1] / self.omega[0]) / FIRST_SPACING)
+        )
+        before, batch = np.zeros(1), effective_n_jobs(None)
+        for part in np.array_split(first, -(-len(first) // batch)):
+            for _, vectors in self._solved(part, [NO_GUESS] * len(part)):
+                before = self.surrogate.response(self.omega) if len(self.E) else before
+                self._extend(vectors)
+        if not len(self.E):
+            raise SolverError("no input reaches a state, so there is nothing to reduce")
+        used, good = list(first), 0
+        while True:
+            model = self.surrogate
+            now = model.response(self.omega)
+            doubt = self.measure(self.omega, now, now - before)
+            self.monitor.note = f"{len(self.E)} states, change {doubt.max():.1g}"
+            full = bool(self.monitor.record(np.inf)) or len(self.E) >= most
+            size = len(self.E)
+            while len(self.E) == size and good < CHECKS[0]:
+                points = self._most_doubtful(doubt, [*used, *self.checks], batch)
+                guesses = [self._guess(model, point, now, np.inf if full else accuracy) for point in points]
+                for omega, (G, vectors) in zip(points, self._solved(points, guesses)):
+                    if vectors is None:
+                        self.checks[omega], good = G, good + 1
+                    else:
+                        used.append(omega)
+                        self._extend(vectors)
+                        full = len(self.E) == size  # nothing new: rounding sets the limit
+            if len(self.E) == size:
+                worst = self._check_widely(model, now, accuracy)
+                if worst is None or full:
+                    return worst is None
+                used.append(worst)
+                del self.checks[worst]
+                self._extend(self._solved(np.array([worst]), [NO_GUESS])[0][1])
+                if len(self.E) == size:
+                    return False
+            before, good = now, 0
+
+    def check_at(self, omega: Array) -> None:
+        """Add direct solves at some frequencies."""
+        self.checks.update(
+            zip(omega.tolist(), (G for G, _ in self._solved(omega, [Guess(0.0, np.inf)] * len(omega))))
+        )
+
+    def _check_widely(self, model: SmallPencil, now: Array, accuracy: float) -> float | None:
+        """Spend the remaining checks across the band; return the worst frequency if it fails."""
+        if (count := self.wanted_checks - len(self.checks)) > 0 and not self.monitor.interruption:
+            self.check_at(
+                np.geomspace(self.omega[0], self.omega[-1], 2 * count + 1)[1::2]
+                * (1 + 1e-4 * np.sin(len(self.E)))
+            )
+        guesses = {omega: self._guess(model, omega, now, accuracy) for omega in self.checks}
+        misses = {omega: guess.miss(self.checks[omega]) for omega, guess in guesses.items()}
+        worst = max(misses, key=misses.__getitem__)
+        return worst if misses[worst] > 1 else None
+
+    def _guess(self, model: SmallPencil, omega: float, now: Array, accuracy: float) -> Guess:
+        """Return the model's response at a frequency, and the error there that an accuracy allows."""
+        G = np.concatenate([now, model.response(np.array([omega]))])
+        unit = self.measure(np.append(self.omega, omega), G, np.broadcast_to(np.eye(*G.shape[1:]), G.shape))[
+            -1
+        ]
+        return Guess(G[-1], accuracy / unit)
+
+    def _most_doubtful(self, doubt: Array, taken: list[float], count: int) -> Array:
+        """Return the highest local peaks of the doubt, apart from the frequencies that are taken."""
+        distance = abs(np.log(self.omega[:, None] / taken)).min(axis=1)
+        free = distance > np.log(self.omega[1] / self.omega[0]) * 1.5
+        rank = np.where(free, doubt, -1.0)
+        is_peak = np.isin(np.arange(POINTS), local_maxima(doubt)) & free & (doubt > doubt.max() / 30)
+        return self.omega[np.lexsort((distance, rank, is_peak))[::-1][:count]]
+
+    def _solved(self, omega: Array, guesses: list[Guess]) -> list[tuple[Array, Any]]:
+        return Parallel()(delayed(moments)(self.pencil, *task) for task in zip(omega.tolist(), guesses))
+
+    def _extend(self, vectors: Array) -> None:
+        """Add what is new in some vectors, by block Gram-Schmidt done twice."""
+        for smallest in (INDEPENDENT, 0.5):
+            for block in self.blocks:
+                vectors -= block @ (block.T @ vectors)
+            Q, R = scipy.linalg.qr(vectors, mode="economic", overwrite_a=True, check_finite=False)
+            U, values, _ = np.linalg.svd(R)
+            vectors = Q @ U[:, values > smallest]
+            if not vectors.size:
+                return
+        pencil = self.pencil
+
+        def bordered(small: Array, M: Array) -> Array:
+            right, left = M @ vectors, M.T @ vectors
+            above, beside = (
+                np.vstack([np.zeros((0, vectors.shape[1])), *(V.T @ N for V in self.blocks)])
+                for N in (right, left)
+            )
+            return np.block([[small, above], [beside.T, vectors.T @ right]])
+
+        self.E, self.A = bordered(self.E, pencil.E), bordered(self.A, pencil.A)
+        self.B, self.C = (
+            np.vstack([self.B, (pencil.B.T @ vectors).T]),
+            np.hstack([self.C, pencil.C @ vectors]),
+        )
+        self.blocks.append(vectors)
+
+
+def moments(pencil: Pencil, omega: float, guess: Guess) -> tuple[Array, Array | None]:
+    """Return the response at a frequency and, unless it was guessed, real vectors of its Krylov space."""
+    M = 1j * omega * pencil.E - pencil.A
+    try:
+        factors = Factorization(M)
+    except np.linalg.LinAlgError:  # a lossless pole, met exactly
+        factors = Factorization(M + 1e-9 * omega * pencil.E)
+    X = factors.solve(dense(pencil.B))
+    G = pencil.C @ X + pencil.D
+    if guess.miss(G) <= 1:
+        return G, None
+    found: list[Array] = []
+    for k in range(max(VECTORS // X.shape[1], LEAST_BLOCKS)):
+        X = factors.solve(pencil.E @ X) if k else X
+        X = X / np.maximum(np.linalg.norm(X, axis=0), np.finfo(float).tiny)
+        for earlier in found:
+            X = X - earlier @ (earlier.conj().T @ X)
+        Q, R = scipy.linalg.qr(X, mode="economic", check_finite=False)
+        U, values, _ = np.linalg.svd(R, full_matrices=False)
+        if not (X := Q @ U[:, values > INDEPENDENT]).size:
+            break
+        found.append(X)
+    return G, np.hstack([np.zeros((len(X), 0)), *(part for X in found for part in (X.real, X.imag))])

@@ -1,0 +1,38 @@
+"""What a user asks of a reduction, and the verification that every result passes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .. import alerts
+from ..errors import SolverError
+from ..metrics.base import Metric
+from ..numerics.linalg import Array
+from ..numerics.system import System
+from ..solvers.monitor import Monitor
+from ..solvers.nearest.auto import Auto
+from ..solvers.problem import Problem
+from ..supply import PortSupply
+
+
+@dataclass(frozen=True)
+class Request:
+    """At least one of `order` and `tol` is given."""
+
+    supply: PortSupply
+    order: int | None
+    tol: float | None
+    band: Array | None
+    monitor: Monitor
+
+    def passive(self, system: System, metric: Metric) -> System:
+        """Return a stable system if it passes the exact test, or else its verified correction."""
+        problem = Problem(
+            system, metric, self.supply.limit, Monitor(max(self.monitor.remaining, 0)), self.supply
+        )
+        if not problem.test.stable:
+            raise SolverError("the reduced model is not strictly stable")
+        if problem.exact_test(system).passive:
+            return system
+        with alerts.muted():
+            return System(*Auto().solve(problem).system)

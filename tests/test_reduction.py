@@ -1,0 +1,299 @@
+"""Reduced models and their netlists, against direct solves and ngspice."""
+
+import pickle
+import shutil
+import subprocess
+
+import control as ct
+import joblib
+import numpy as np
+import pytest
+import scipy.io
+import scipy.linalg
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+from scipy import sparse
+
+import phsys
+from phsys import rf
+from phsys.cli import main
+from phsys.reduction import krylov
+from phsys.reduction.descent import Descent
+from phsys.supply import IMPEDANCE, SCATTERING
+
+from . import descriptor_kinds, generators, truth
+
+s = ct.tf("s")
+CHAIN, MESH, BAND = phsys.examples.mass_spring_damper(15, 2), phsys.examples.rlc_mesh(9), (1e6, 2e10)
+needs_ngspice = pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")
+
+
+def response(model, omega):
+    if not isinstance(model, phsys.Descriptor):
+        return truth.response(model, omega)
+    matrices = [
+        M.toarray() if sparse.issparse(M) else M for M in (model.E, model.A, model.B, model.C, model.D)
+    ]
+    return descriptor_kinds.solved(matrices, 1j * omega)
+
+
+def error_in_band(model, small, band):
+    omega = np.geomspace(*band, 211)
+    G = response(model, omega)
+    return (truth.gain(truth.response(small, omega) - G) / truth.gain(G)).max()
+
+
+def assert_passive(small, sense="pr"):
+    assert truth.is_stable(small)
+    if sense == "pr":
+        assert truth.least_resistance(small) >= -1e-9 * truth.peak_gain(small)
+    else:
+        assert truth.peak_gain(small) <= 1 + 1e-9
+
+
+def h2_norm(model):
+    A, B, C, _ = truth.matrices(model)
+    return np.sqrt(np.trace(C @ scipy.linalg.solve_continuous_lyapunov(A, -B @ B.T) @ C.T))
+
+
+@pytest.mark.parametrize("sense", ["pr", "br"])
+def test_the_record_is_measured_and_d_is_kept(sense):
+    model = CHAIN if sense == "pr" else phsys.cayley_to_scattering(CHAIN + 0.1 * np.eye(2))
+    small = pickle.loads(pickle.dumps(getattr(model, f"reduce_{sense}")(6)))
+    assert_passive(small, sense)
+    record, error = small.reduction, ct.ss(model) - ct.ss(small)
+    assert (small.nstates, record.exact, np.array_equal(small.D, model.D)) == (6, True, True)
+    assert record.h2_error == pytest.approx(h2_norm(error), rel=1e-6)
+    assert record.relative_error == pytest.approx(truth.peak_gain(error) / truth.peak_gain(model), rel=1e-5)
+    corrected = getattr(phsys, f"nearest_{sense}")(ct.balred(ct.ss(model), 6), metric=phsys.H2())
+    assert record.h2_error < 0.9 * h2_norm(ct.ss(model) - ct.ss(corrected))
+
+
+def test_the_best_first_order_model():
+    """For k / (s + p) the least squared error is |G|^2 - 2 p G(p)^2."""
+    model, p = ct.ss(1 / (s + 1) + 3 / (s + 20)), np.geomspace(0.1, 100, 100_000)
+    least = np.sqrt(h2_norm(model) ** 2 - (2 * p * model(p).real ** 2).max())
+    assert phsys.reduce_pr(model, 1).reduction.h2_error == pytest.approx(least, rel=1e-6)
+
+
+@pytest.mark.parametrize("supply", [IMPEDANCE, SCATTERING])
+def test_the_descent_starts_at_its_model_and_knows_its_derivative(supply):
+    model = phsys.StateSpaceBR(phsys.examples.mass_spring_damper(2, 2) + np.array([[0.3, 0.1], [-0.2, 0.2]]))
+    form = (
+        model.to_ph(normalize=True)
+        if supply is IMPEDANCE
+        else model.cayley_to_scattering().to_sph(normalize=True)
+    )
+    omega = np.geomspace(0.1, 10, 7)
+    descent = Descent(form._system, supply, omega, truth.response(form, omega), np.ones(7))
+    assert abs(descent._residual(descent.x)).max() < 1e-5
+    step = 1e-6 * np.random.default_rng(0).standard_normal(len(descent.x))
+    change = (descent._residual(descent.x + step) - descent._residual(descent.x - step)) / 2
+    np.testing.assert_allclose(descent._jacobian(descent.x) @ step, change, atol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::phsys.PhsysWarning")
+@settings(max_examples=12, derandomize=True, deadline=None, phases=[Phase.generate])
+@given(
+    st.integers(0, 1000),
+    st.sampled_from(["pr", "br"]),
+    st.booleans(),
+    st.sampled_from([1, 1e9]),
+    st.booleans(),
+)
+def test_any_model_gives_a_passive_one_and_its_true_error(seed, sense, banded, rate, unstable):
+    rng = np.random.default_rng(seed)
+    A, B, C, D = (rng.standard_normal(shape) for shape in ((8, 8), (8, 2), (2, 8), (2, 2)))
+    A -= (np.linalg.eigvals(A).real.max() + 0.3 - 0.5 * unstable) * np.eye(8)
+    model, band = ct.ss(rate * A, rate * B, C, D), (0.1 * rate, 10 * rate) if banded else None
+    small = getattr(phsys, f"reduce_{sense}")(model, 3, band=band)
+    assert_passive(small, sense)
+    omega = rate * np.geomspace(1e-4, 1e4, 2000)
+    G = truth.response(model, omega)
+    found = truth.gain(truth.response(small, omega) - G).max() / truth.gain(G).max()
+    found = error_in_band(model, small, band) if banded else found
+    assert small.reduction.relative_error == pytest.approx(found, rel=0.02)
+
+
+@pytest.mark.parametrize("tol", [1e-2, 1e-4])
+def test_a_tolerance_gives_a_low_order(tol):
+    small = CHAIN.reduce_pr(tol=tol)
+    assert truth.peak_gain(ct.ss(CHAIN) - ct.ss(small)) <= tol * truth.peak_gain(CHAIN)
+    assert CHAIN.reduce_pr(small.nstates - 1).reduction.relative_error > tol
+
+
+@pytest.mark.parametrize(
+    ("model", "band"),
+    [
+        (MESH, BAND),
+        (phsys.Descriptor(-MESH.E, -MESH.A, -MESH.B, MESH.C), BAND),
+        (phsys.Descriptor(MESH.E, MESH.A, MESH.B, 2 * MESH.C), BAND),
+        (phsys.Descriptor(2 + 3 / s + 0.5 * s), (0.01, 100)),
+        (phsys.Descriptor(1e-9 * s), (1e6, 1e10)),
+        (
+            phsys.Descriptor(
+                *descriptor_kinds.with_polynomial(truth.matrices(ct.ss(-1, 1, 1, 1)), [[[0]], [[2]]])
+            ),
+            (0.1, 10),
+        ),
+        (phsys.examples.mass_spring_damper(30, damping=0), (1e-4, 0.02)),
+        (phsys.StateSpaceBR(generators.similar(CHAIN, np.triu(np.ones((30, 30))))), (0.01, 1)),
+    ],
+    ids=["mesh", "signs", "no structure", "PID", "inductor", "improper", "lossless", "no form"],
+)
+def test_a_band(model, band):
+    small = model.reduce_pr(tol=1e-3, band=band)
+    assert_passive(small)
+    assert error_in_band(model, small, band) <= 1.05 * small.reduction.relative_error <= 1.05e-3
+    assert small.nstates <= 20
+    assert small.reduction.exact == (model.nstates < 100)
+
+
+def test_a_scattering_circuit():
+    model = MESH.cayley_to_scattering("Z", 1)
+    small = phsys.reduce_br(model, tol=1e-3, band=BAND)
+    assert_passive(small, "br")
+    assert error_in_band(model, small, BAND) <= 1e-3
+
+
+def test_a_sparse_model_over_all_frequencies():
+    chain = phsys.examples.mass_spring_damper(100, 2)
+    model = phsys.Descriptor.from_ph(sparse.eye_array(200), chain.J, chain.R, chain.Q, chain.F)
+    with phsys.state_limit(199):
+        small = model.reduce_pr(8)
+        with pytest.raises(phsys.ModelError, match="give a band"):
+            MESH.reduce_pr(8)
+    assert_passive(small)
+    assert not small.reduction.exact
+    assert small.reduction.h2_error == pytest.approx(h2_norm(ct.ss(chain) - ct.ss(small)), rel=1e-3)
+    assert small.reduction.h2_error < 1.05 * chain.reduce_pr(8).reduction.h2_error
+
+
+def test_checks_are_at_frequencies_that_the_basis_does_not_use(monkeypatch):
+    used, solve = [], krylov.moments
+
+    def spy(pencil, omega, guess):
+        G, vectors = solve(pencil, omega, guess)
+        used.extend([omega] * (vectors is not None))
+        return G, vectors
+
+    monkeypatch.setattr(krylov, "moments", spy)
+    with joblib.parallel_config(backend="threading", n_jobs=2):
+        small = MESH.reduce_pr(tol=1e-3, band=BAND)
+    omega, errors = small.reduction.checks.T
+    G = response(MESH, omega)
+    np.testing.assert_allclose(
+        errors, truth.gain(truth.response(small, omega) - G) / truth.gain(G), atol=1e-8
+    )
+    assert (len(used) >= 2, len(omega) >= 30, set(omega) & set(used)) == (True, True, set())
+
+
+def test_a_missed_tolerance_and_a_stop():
+    with pytest.warns(phsys.PhsysWarning, match="error reached is .* with 2 states"):
+        assert MESH.reduce_pr(2, tol=1e-6, band=BAND).reduction.status == "iteration limit"
+    with pytest.warns(phsys.PhsysWarning, match="not passive by that much"):
+        assert_passive(phsys.reduce_pr(CHAIN - 0.01 * np.eye(2), tol=1e-6))
+    assert CHAIN.reduce_pr(6, callback=lambda _: True).reduction.status == "stopped"
+    assert_passive(MESH.reduce_pr(6, band=BAND, time_limit=0))
+
+
+@pytest.mark.parametrize(
+    ("model", "arguments", "cause"),
+    [
+        (CHAIN, {}, "an order, or a tolerance"),
+        (CHAIN, {"order": 0}, "order must be"),
+        (CHAIN, {"order": 2, "band": (0, 1)}, "0 < low < high"),
+        (CHAIN.sample(0.1), {"order": 2}, "to_continuous"),
+        (1 / s + 1, {"order": 1}, "lossless poles.*give a band"),
+        (s + 1, {"order": 1}, "improper.*give a band"),
+        (
+            phsys.Descriptor(np.diag([1, 0]), np.diag([-1, 0]), [1, 1]),
+            {"order": 1, "band": (1, 2)},
+            "singular",
+        ),
+    ],
+)
+def test_bad_requests_are_named(model, arguments, cause):
+    with pytest.raises(phsys.ModelError, match=cause):
+        phsys.reduce_pr(model, **arguments)
+
+
+def simulate(folder, lines, analysis, probes):
+    control = [".control", "set numdgt=12", analysis, f"wrdata out.txt {probes}", "quit", ".endc", ".end", ""]
+    (folder / "bench.cir").write_text("\n".join(["bench", ".include dut.sp", *lines, *control]))
+    subprocess.run(["ngspice", "-b", "bench.cir"], cwd=folder, check=True, capture_output=True, timeout=60)
+    return np.loadtxt(folder / "out.txt")
+
+
+@needs_ngspice
+@pytest.mark.parametrize("parameters", "SYZ")
+@pytest.mark.parametrize("floating", [False, True])
+def test_a_netlist_has_the_impedance_of_its_model(tmp_path, parameters, floating):
+    Z = phsys.StateSpaceBR(CHAIN + np.array([[0.3, 0.1], [-0.2, 0.2]]), inputs=["u1_n", "a b"])
+    S, z0 = Z.cayley_to_scattering("Z", [2, 3]), [2, 3] if parameters == "S" else None
+    model = {"Z": Z, "S": S, "Y": S.cayley_from_scattering("Y", [2, 3])}[parameters]
+    rf.write_spice(model, tmp_path / "dut.sp", "dut", parameters=parameters, z0=z0, reference_pin=floating)
+    lines = [f"Vg g 0 AC {3 * floating}", "I1 g a AC 1", f"X1 a b{' g' * floating} dut"]
+    table = simulate(tmp_path, lines, "ac dec 10 1e-3 10", "v(a,g) v(b,g)")
+    expected = truth.response(Z, 2 * np.pi * table[:, 0])[:, :, 0]
+    np.testing.assert_allclose(table[:, 1::3] + 1j * table[:, 2::3], expected, atol=1e-7)
+
+
+@pytest.mark.parametrize("defective", [False, True])
+def test_a_netlist_grows_linearly(tmp_path, defective):
+    rng = np.random.default_rng(0)
+    A = -np.diag(np.repeat(np.arange(1, 21.0), 2)) + np.diag(np.resize([defective, 0], 39), 1)
+    model = generators.similar(
+        ct.ss(A, np.ones((40, 1)), np.full((1, 40), 0.01), 0), generators.orthogonal(rng, 40)
+    )
+    rf.write_spice(model, tmp_path / "dut.sp")
+    assert len((tmp_path / "dut.sp").read_text().splitlines()) < 7 * 40
+
+
+def test_what_has_no_netlist(tmp_path):
+    for model, options, cause in (
+        (1 / s, {}, "not strictly stable"),
+        (CHAIN.sample(1), {}, "continuous"),
+        (CHAIN, {"parameters": "Z", "z0": 50}, "no meaning for Z"),
+        (CHAIN, {"z0": [1, 2, 3]}, "z0 must be"),
+    ):
+        with pytest.raises(phsys.ModelError, match=cause):
+            rf.write_spice(model, tmp_path / "dut.sp", **options)
+    assert not list(tmp_path.iterdir())
+    with pytest.warns(phsys.PhsysWarning, match="not passive as S"):
+        rf.write_spice(2 / (s + 1), tmp_path / "dut.sp")
+
+
+@needs_ngspice
+def test_from_a_circuits_file_to_the_simulator(tmp_path, capsys):
+    scipy.io.savemat(tmp_path / "dut.mat", {"E": MESH.E, "A": MESH.A, "B": MESH.B, "C": MESH.C})
+    flags = ["--tol", 1e-3, "--band", 1e6, 1e10, "--plot", tmp_path / "dut.png"]
+    assert main(["reduce", tmp_path / "dut.mat", "-o", tmp_path / "dut.sp", *flags]) == 0
+    printed = capsys.readouterr()
+    assert ("1 MHz to 10 GHz" in printed.out, "--parameters Y" in printed.err) == (True, True)
+    table = simulate(tmp_path, ["I1 0 a AC 1", "X1 a b dut"], "ac dec 20 1e6 1e10", "v(a) v(b)")
+    G = response(MESH, 2 * np.pi * table[:, 0])
+    error = np.linalg.norm(table[:, 1::3] + 1j * table[:, 2::3] - G[:, :, 0], axis=1)
+    assert np.all(error <= 1e-3 * truth.gain(G))
+
+    # A Gaussian pulse of current into ports with loads of 1 ohm, against the inverse Fourier transform.
+    lines = ["B1 0 a I=exp(-((time-1n)/0.2n)^2)", "R1 a 0 1", "R2 b 0 1", "X1 a b dut"]
+    table = simulate(tmp_path, lines, "tran 1p 4n 0 1p", "v(a) v(b)")
+    omega = (np.arange(1200) + 0.5) * 4e7
+    Z = response(MESH, omega)
+    spectrum = np.linalg.solve(np.eye(2) + Z, Z)[:, :, 0].T * np.exp(-((1e-10 * omega) ** 2) - 1e-9j * omega)
+    expected = (np.exp(1j * np.outer(table[::20, 0], omega)) @ spectrum.T).real * 4e7 * 2e-10 / np.pi**0.5
+    assert abs(table[::20, 1::2] - expected).max() < 3e-3 * abs(expected).max()
+
+
+def test_a_batch_of_reductions(tmp_path, capsys):
+    phsys.save(CHAIN, tmp_path / "chain.npz")
+    phsys.save(MESH, tmp_path / "mesh.mat")
+    assert (
+        main(["reduce", tmp_path / "mesh.mat", tmp_path / "chain.npz", "-o", tmp_path / "out", "--order", 4])
+        == 2
+    )
+    assert "--band LOW HIGH" in capsys.readouterr().err
+    small = phsys.load(tmp_path / "out" / "chain.npz")
+    assert (small.nstates, small.is_positive_real()) == (4, True)
+    assert main(["reduce", tmp_path / "chain.npz", "-o", tmp_path / "x.npz"]) == 2
