@@ -224,3 +224,8 @@ def test_h2_computes_one_gramian(monkeypatch):
     monkeypatch.setattr(phsys.metrics.h2, "gramian_root", lambda *a: calls.append(a) or root(*a))
     phsys.examples.small_system().nearest_br(metric=phsys.H2())
     assert len(calls) == 1
+
+
+def test_terms_that_cancel_to_zero():
+    report = phsys.check_bounded_real(ct.ss(-np.eye(2), [[1], [1]], [[1, -1]], 0))
+    assert (report.passive, report.peak_gain) == (True, 0)

@@ -297,3 +297,16 @@ def test_a_batch_of_reductions(tmp_path, capsys):
     small = phsys.load(tmp_path / "out" / "chain.npz")
     assert (small.nstates, small.is_positive_real()) == (4, True)
     assert main(["reduce", tmp_path / "chain.npz", "-o", tmp_path / "x.npz"]) == 2
+
+
+def test_an_order_that_is_not_needed():
+    small = phsys.reduce_pr(1 / (s + 1), 5)
+    assert (small.nstates, small.reduction.relative_error < 1e-12) == (1, True)
+
+
+@pytest.mark.parametrize("band", [None, (0.1, 2)])
+def test_more_outputs_than_inputs(band):
+    model = ct.ss(phsys.examples.small_system())[:, 0] * 0.1
+    small = phsys.reduce_br(model, 2, band=band)
+    assert_passive(small, "br")
+    assert error_in_band(model, small, (0.5, 1)) < 0.2

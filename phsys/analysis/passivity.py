@@ -199,7 +199,7 @@ class PassivityTest(Sweep):
         model, doubt = self.regular_part.realization(), 0.0
         A, B, C, _ = model.system
         if len(A) and B.any() and C.any():
-            size = self.supply.resolution(level, self.size)
+            size = self.supply.resolution(level, self.size) or EPS * self.size  # terms may cancel to zero
             try:
                 doubt = self._by_enclosure(model, level, size, for_verdict)
             except Undecided as reason:

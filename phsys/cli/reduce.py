@@ -13,7 +13,7 @@ from ..errors import ModelError
 from ..models import Descriptor
 from ..plot import reduction_plot
 from ..printing import as_text, reduction_table
-from ..rf.touchstone import is_touchstone
+from ..rf.touchstone import is_touchstone, stem_of
 from ..supply import IMPEDANCE, SCATTERING
 from .commands import SPICE_SUFFIXES, Job, Outcome, check_outputs, is_impedance, write_outputs, written
 
@@ -42,7 +42,7 @@ def reduce(job: Job, options: Namespace) -> Outcome:
         job,
         options,
         small,
-        lambda ax: reduction_plot(small, ax=ax, Hz=True),
+        lambda ax: reduction_plot(small, ax=ax, Hz=True, title=stem_of(job.source)),
         parameters=parameters,
         z0=options.z0,
     )

@@ -24,6 +24,7 @@ from ..numerics.system import System
 from ..numerics.transforms import descriptor_cayley
 from ..printing import as_html, as_text
 from ..reduction import reducer
+from ..reduction.order import GIVE_A_BAND
 from ..reduction.request import Request
 from ..results import BoundedRealReport, Correction, PositiveRealReport, Reduction
 from ..solvers.check_problem import CheckSolver
@@ -360,7 +361,7 @@ class Descriptor(WithIndices, WithReductions):
         except SolverError as error:
             raise SolverError(f"{error}; give a band of frequencies, band=(low, high)") from None
         if polynomial.visible:
-            raise ModelError(f"the model is improper, {reducer.GIVE_A_BAND}")
+            raise ModelError(f"the model is improper, {GIVE_A_BAND}")
         return reducer.over_all_frequencies(proper, request)
 
     def _cayley(self, supply: PortSupply, parameters: str, z0: ArrayLike) -> Descriptor | Model:

@@ -25,8 +25,6 @@ from ..numerics.linalg import Array, gramian_root, lyapunov, norm
 from ..numerics.resolvents.resolvent import Resolvent
 from ..numerics.scaling import state_scale
 from ..numerics.system import System
-from ..solvers.checking import find_form
-from ..solvers.registry import check_solver
 from .descent import Descent
 from .request import Request
 
@@ -150,9 +148,7 @@ class H2Reduction:
         return best
 
     def _descended(self, start: System) -> System:
-        supply = self.request.supply
-        with alerts.muted():
-            form = find_form(start, supply, check_solver(None), True, None).system()
+        form, supply = self.request.normalized(start), self.request.supply
         if len(form.A) < len(start.A):
             raise SolverError("the form has lost states")
         # The H2 norm by the trapezoidal rule, on a grid that resolves the poles of both.

@@ -3,34 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import block_diag
 
 from .. import alerts
-from ..analysis.axis_poles import split
 from ..analysis.descriptor.sampling import ABOVE, BELOW
-from ..analysis.descriptor.structure import has_structure, row_signs
-from ..analysis.passivity import TOLERANCE, PassivityTest
-from ..analysis.peaks import climb
-from ..errors import ModelError, NotPassiveError, SolverError
+from ..analysis.passivity import TOLERANCE
+from ..errors import ModelError, SolverError
 from ..numerics.equilibration import Matrix, dense
 from ..numerics.kinds.improper import Split
 from ..numerics.kinds.pencil import Pencil
 from ..numerics.kinds.realization import Realization
 from ..numerics.kinds.small_pencil import SmallPencil
-from ..numerics.linalg import Array, norm, ratio, square_root, sym
+from ..numerics.linalg import Array, norm, sym
 from ..numerics.system import System
 from ..numerics.threads import blas_threads_for
 from ..results import Reduction, Status
-from ..solvers.checking import find_form
-from ..solvers.registry import check_solver
-from ..supply import SCATTERING, PortSupply
+from ..supply import SCATTERING
 from .band import BandReduction, band_grid, relative_errors
-from .h2 import H2Reduction, difference, h2_norm
+from .energy import port_hamiltonian, with_energy
+from .errors import Errors, band_errors
+from .h2 import h2_norm
 from .krylov import Projection
+from .order import GIVE_A_BAND, LEAST_GAIN, in_h2
 from .request import Request
 
 #: A pencil of up to so many states is its own surrogate.
@@ -44,30 +39,11 @@ SURROGATE_SHARE, SURROGATE_ERROR = 0.03, 1e-7
 FAR, ROLL_OFF = 1e3, 0.1
 #: Hidden lossless modes get the first of these dampings, relative to A; the second shows if they are hidden.
 SLIGHT_DAMPINGS = 1e-13, 1e-12
-#: The descent is tried on an order that misses the tolerance by less than this factor.
-NEAR_MISS = 5.0
-#: The search for the order gives up when so many in a row gain less than this share.
-STALL, LEAST_GAIN = 4, 0.05
-#: Peaks of the error are climbed to this relative accuracy.
-ERROR_ACCURACY = 1e-4
-#: The curves of a record over all frequencies go this factor beyond the poles.
-BEYOND_POLES = 10
-
-GIVE_A_BAND = "so it has no H2 norm; give a band of frequencies, band=(low, high)"
-
-
-class Errors(NamedTuple):
-    """What is known of a result's error."""
-
-    relative: float
-    h2: float | None
-    #: Columns of frequency, the gains of the given and of the reduced model, and the relative error.
-    curves: Array
 
 
 def over_all_frequencies(system: System, request: Request) -> tuple[System, Reduction]:
     """Reduce a dense system in the H2 norm."""
-    small, errors = _in_h2(system, request)
+    small, errors = in_h2(system, request)
     return small, _record(small, errors, request, None)
 
 
@@ -75,7 +51,7 @@ def sparse_over_all_frequencies(
     pencil: Pencil, Q: Matrix | None, request: Request
 ) -> tuple[System, Reduction]:
     """Project a large pencil over the whole range of its rates, and reduce that in the H2 norm."""
-    pencil, structured = _with_energy(pencil, Q, request.supply)
+    pencil, structured = with_energy(pencil, Q, request.supply)
     span = np.array([BELOW * pencil.rates[0] / pencil.states, ABOVE * pencil.rates[-1]])
     near, far = (abs(pencil(1j * span[1] * factor) - pencil.D).max() for factor in (1, FAR))
     if far > near / (ROLL_OFF * FAR):
@@ -95,7 +71,7 @@ def sparse_over_all_frequencies(
     else:
         surrogate = System(np.linalg.solve(E, A), np.linalg.solve(E, B), C, pencil.D)
     with blas_threads_for(len(A)):
-        small, errors = _in_h2(_off_the_axis(surrogate), request)
+        small, errors = in_h2(_off_the_axis(surrogate), request)
         omega, G = _checks(projection)
         direct = SCATTERING.largest(Realization(small).response(omega) - G) / errors.curves[:, 1].max()
     errors = errors._replace(relative=max(errors.relative, float(direct.max())))
@@ -106,13 +82,15 @@ def over_a_band(
     pencil: Pencil, Q: Matrix | None, request: Request, band: Array, parts: Split | None = None
 ) -> tuple[System, Reduction]:
     """Reduce any pencil over a band. `parts` is its split, if that is at hand."""
-    pencil, structured = _with_energy(pencil, Q, request.supply)
+    pencil, structured = with_energy(pencil, Q, request.supply)
     if (
         not structured
         and parts is not None
-        and (form := _port_hamiltonian(parts, request.supply, band[1])) is not None
+        and (form := port_hamiltonian(parts, request, band[1])) is not None
     ):
         pencil, structured = form, True
+    if not pencil.states or not dense(pencil.B).any():
+        raise ModelError("the response is the constant D, so there is nothing to reduce")
     projection = None
     if pencil.states <= SMALL:
         model = SmallPencil(
@@ -130,7 +108,7 @@ def over_a_band(
     best: tuple[System, Errors] | None = None
     with blas_threads_for(len(model.pencil.A)):
         for small in BandReduction(model, structured, request, band).candidates(request.tol or 0.0):
-            errors = _band_errors(small, truth, band_grid(band, poles), band)
+            errors = band_errors(small, truth, band_grid(band, poles), band)
             if projection is not None:
                 errors = errors._replace(
                     relative=max(errors.relative, _direct(small, projection)[:, 1].max())
@@ -165,36 +143,6 @@ def _off_the_axis(surrogate: System) -> System:
     return surrogate if h2_norm(slight) > (1 + LEAST_GAIN) * h2_norm(more) else slight
 
 
-def _port_hamiltonian(parts: Split, supply: PortSupply, rate: float) -> Pencil | None:
-    """Return a passive split as a pencil whose energy matrix is E; None if it has no such form.
-
-    With ``M = L' L``, the term ``s M`` is ``0 = r (L u - w)``, ``dw/dt = r v`` and ``y = r L' v``, for any
-    rate r.
-    """
-    if parts.polynomial.visible and not supply.admits(parts.polynomial):
-        return None
-    try:
-        with alerts.muted():
-            A, B, C, D = find_form(parts.proper, supply, check_solver(None), True, None).system()
-    except (SolverError, NotPassiveError, ModelError):
-        return None
-    if not parts.polynomial.visible:
-        return Pencil(np.eye(len(A)), A, B, C, D)
-    L = rate * square_root(parts.polynomial.slope).T
-    eye = np.eye(len(L := L[L.any(axis=1)]))
-    E, A = block_diag(np.eye(len(A)), 0 * eye, eye), block_diag(A, np.kron([[0, -rate], [rate, 0]], eye))
-    return Pencil(E, A, np.vstack([B, L, 0 * L]), np.hstack([C, L.T, 0 * L.T]), D)
-
-
-def _with_energy(pencil: Pencil, Q: Matrix | None, supply: PortSupply) -> tuple[Pencil, bool]:
-    """Combine the rows so that E is the energy matrix; return that model, and whether it is proved."""
-    E, A, B, C = (sparse.csr_array(M) for M in (pencil.E, pencil.A, pencil.B, pencil.C))
-    with_Q = Q is not None and has_structure(pencil, supply, Q)
-    T = sparse.csr_array(Q).T if with_Q else sparse.diags_array(row_signs(E, A, B, C))
-    E, A = (sparse.csc_array(T @ M) if sparse.issparse(M) else T @ M for M in (pencil.E, pencil.A))
-    return Pencil(E, A, T @ pencil.B, pencil.C, pencil.D), with_Q or has_structure(pencil, supply)
-
-
 def _projected(
     pencil: Pencil, span: Array, measure: Callable[[Array, Array, Array], Array], request: Request
 ) -> Projection:
@@ -215,98 +163,6 @@ def _checks(projection: Projection) -> tuple[Array, Array]:
 def _direct(small: System, projection: Projection) -> Array:
     omega, G = _checks(projection)
     return np.column_stack([omega, relative_errors(G, Realization(small).response(omega) - G)])
-
-
-def _band_errors(small: System, truth: Callable[[Array], Array], omega: Array, band: Array) -> Errors:
-    """Return the relative error on a grid that resolves the poles of both models, with its peaks climbed."""
-    model = Realization(small)
-
-    def error(omega: Array) -> Array:
-        return relative_errors(G := truth(omega), model.response(omega) - G)
-
-    omega = np.union1d(omega, band_grid(band, model.spectrum.poles))
-    values = error(omega)
-    peaks = climb(
-        error, np.append(omega, np.inf), np.append(values, 0), np.inf, ERROR_ACCURACY * values.max()
-    )[0]
-    omega = np.union1d(omega, peaks[peaks < np.inf])
-    G, reduced = truth(omega), model.response(omega)
-    curves = np.column_stack([omega, *map(SCATTERING.largest, (G, reduced)), relative_errors(G, reduced - G)])
-    return Errors(float(curves[:, 3].max()), None, curves)
-
-
-def _in_h2(system: System, request: Request) -> tuple[System, Errors]:
-    """Return the model of the order, or of the lowest that meets the tolerance, and its exact errors."""
-    supply, model = request.supply, Realization(system)
-    if model.spectrum.on_axis.any():
-        raise ModelError(f"the model has lossless poles on the axis, {GIVE_A_BAND}")
-    target = system._replace(D=supply.clipped(system.D[None], supply.limit)[0].real)
-    if not model.spectrum.stable:  # no stable model has any part in the rest, in the L2 norm
-        alerts.warn(
-            "the model is not stable, and its unstable part is dropped; a Frobenius correction would move it"
-        )
-        target = target.projected(*split(model, model.spectrum.offsets < 0)[0])
-    given = PassivityTest(model, SCATTERING, 1.0, TOLERANCE)
-    peak, reduction = given.peak[0], H2Reduction(target, request)
-    most = min(len(reduction.hankel_values), request.order or len(system.A))
-
-    def attempt(order: int, descend: bool) -> tuple[System, float]:
-        small = reduction.reduced(order, descend)
-        error = PassivityTest(Realization(difference(system, small)), SCATTERING, 1.0, TOLERANCE)
-        # The exact peak is only worth its cost if the sampled one is low enough.
-        near = request.tol is None or error.sampled_peak[0] <= request.tol * peak
-        return small, ratio((error.peak if near else error.sampled_peak)[0], peak)
-
-    if request.tol is None:
-        small, relative = attempt(most, True)
-    else:
-        # No model of a lower order has an error below the next Hankel singular value (Glover, 1984).
-        order = min(int(np.sum(reduction.hankel_values > request.tol * peak)), most)
-        small, relative = _lowest_order(attempt, order, most, request)
-        if relative > request.tol:
-            relative = ratio(
-                PassivityTest(Realization(difference(system, small)), SCATTERING, 1.0, TOLERANCE).peak[0],
-                peak,
-            )
-
-    omega, (low, high), reduced = given.samples[0], model.spectrum.span, Realization(small)
-    omega = omega[(omega >= low / BEYOND_POLES) & (omega <= high * BEYOND_POLES)]
-    G, own = model.response(omega), reduced.response(omega)
-    curves = np.column_stack([omega, *map(SCATTERING.largest, (G, own, (own - G) / (peak or 1.0)))])
-    finite = model.spectrum.stable and np.array_equal(system.D, small.D)
-    return small, Errors(relative, h2_norm(difference(system, small)) if finite else None, curves)
-
-
-def _lowest_order(
-    attempt: Callable[[int, bool], tuple[System, float]], order: int, most: int, request: Request
-) -> tuple[System, float]:
-    """Raise the order in growing steps until the tolerance is met, and then bisect the last step.
-
-    The search also ends when passivity, and not the order, limits the error.
-    """
-    tol, idle, failed, met = request.tol or 0.0, 0, order - 1, most + 1
-    best: tuple[System, float] | None = None
-    while met - failed > 1 and idle < STALL:
-        try:
-            found = attempt(order, False)
-            if tol < found[1] <= NEAR_MISS * tol or (order == most and found[1] > tol):
-                found = min(found, attempt(order, True), key=lambda one: one[1])
-        except SolverError:
-            failed = order
-        else:
-            failed, met = (failed, order) if found[1] <= tol else (order, met)
-            gains = best is None or found[1] <= max((1 - LEAST_GAIN) * best[1], tol)
-            best, idle = (found, 0) if gains else (best, idle + (met > most))
-        if best is not None and request.monitor.record(best[1]):
-            break
-        order = (
-            (failed + met) // 2
-            if met <= most
-            else min(order + 1 + order // 20 + idle * (1 + order // 5), most)
-        )
-    if best is None:
-        raise SolverError("no reduced model could be made passive; try an order")
-    return best
 
 
 def _record(small: System, errors: Errors, request: Request, checks: Array | None) -> Reduction:

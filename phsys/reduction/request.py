@@ -9,9 +9,12 @@ from ..errors import SolverError
 from ..metrics.base import Metric
 from ..numerics.linalg import Array
 from ..numerics.system import System
+from ..numerics.transforms import squared_up
+from ..solvers.checking import find_form
 from ..solvers.monitor import Monitor
 from ..solvers.nearest.auto import Auto
 from ..solvers.problem import Problem
+from ..solvers.registry import check_solver
 from ..supply import PortSupply
 
 
@@ -24,6 +27,12 @@ class Request:
     tol: float | None
     band: Array | None
     monitor: Monitor
+
+    def normalized(self, system: System) -> System:
+        """Return a passive system, of any shape, in coordinates with the storage matrix I."""
+        with alerts.muted():
+            A, B, C, _ = find_form(squared_up(system), self.supply, check_solver(None), True, None).system()
+        return System(A, B[:, : system.D.shape[1]], C[: len(system.D)], system.D)
 
     def passive(self, system: System, metric: Metric) -> System:
         """Return a stable system if it passes the exact test, or else its verified correction."""

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import numpy as np
+import scipy.linalg
 
-from ..linalg import Array
+from ..linalg import EPS, Array, norm
 from ..resolvents.resolvent import Resolvent
 from .pencil import Factorization, Pencil
+
+#: The eigenvectors are used if they give the response at one frequency to this relative accuracy.
+ACCURACY = 1e-8
 
 
 class SmallPencil:
@@ -18,26 +22,41 @@ class SmallPencil:
     def __init__(self, pencil: Pencil, shift: float) -> None:
         self.pencil, self.shift = pencil, shift
         factors = Factorization(pencil.A - shift * pencil.E)
-        self._resolvent, self._inputs = Resolvent(factors.solve(pencil.E)), factors.solve(pencil.B)
+        M, self._inputs = factors.solve(pencil.E), factors.solve(pencil.B)
+        self._resolvent = Resolvent(M)
+        #: The Schur form of M, if its eigenvectors fail: a multiple pole at infinity splits into terms that
+        #: cancel.
+        self._schur: tuple[Array, Array] | None = None
+        probe = np.array([np.sqrt(np.pi) * shift])
+        with np.errstate(all="ignore"):
+            G = pencil(1j * probe[0])
+            if not (self._resolvent.modal and norm(self.response(probe)[0] - G) <= ACCURACY * norm(G)):
+                self._schur = scipy.linalg.rsf2csf(*scipy.linalg.schur(M))
 
     @property
     def poles(self) -> Array:
         """The finite poles; rounding leaves infinite ones as very fast."""
         inverted = self._resolvent.poles
-        return self.shift + 1 / inverted[inverted != 0]
+        return self.shift + 1 / inverted[abs(inverted) > EPS**2 / self.shift]
 
     def states(self, omega: Array) -> Array:
         """Return ``(j omega E - A)^-1 B`` as frequencies x inputs x states."""
-        ports = self._inputs.shape[1]
-        t = np.repeat(1 / (1j * omega - self.shift), ports)
-        rows = self._resolvent.solve(t.imag, np.tile(self._inputs.T, (len(omega), 1)), t.real)
-        return (-t[:, None] * rows).reshape(len(omega), ports, -1)
+        t = 1 / (1j * omega - self.shift)
+        if self._schur is None:
+            left, right, poles, _ = self._resolvent.form
+            X = (left @ self._inputs).T / (t[:, None, None] - poles)
+        else:
+            T, right = self._schur
+            inputs, eye = right.conj().T @ self._inputs, np.eye(len(T))
+            X = np.array(
+                [scipy.linalg.solve_triangular(one * eye - T, inputs, check_finite=False).T for one in t]
+            )
+        return -t[:, None, None] * (right @ X.reshape(-1, X.shape[2]).T).T.reshape(X.shape)
 
     def response(self, omega: Array) -> Array:
         """Return the stack of response matrices."""
-        left, right, poles, triangle = self._resolvent.form
-        if triangle is not None:
+        if self._schur is not None:
             return (self.states(omega) @ self.pencil.C.T).swapaxes(1, 2) + self.pencil.D
-        t = 1 / (1j * omega[:, None] - self.shift)
+        (left, right, poles, _), t = self._resolvent.form, 1 / (1j * omega[:, None] - self.shift)
         residues = (self.pencil.C @ right).T[:, :, None] * (left @ self._inputs)[:, None]
         return np.tensordot(-t / (t - poles), residues, 1) + self.pencil.D

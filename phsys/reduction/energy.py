@@ -1,0 +1,45 @@
+"""Realizations in which E is the energy matrix, so that a projection keeps them passive."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import block_diag
+
+from ..analysis.descriptor.structure import has_structure, row_signs
+from ..errors import ModelError, NotPassiveError, SolverError
+from ..numerics.equilibration import Matrix
+from ..numerics.kinds.improper import Split
+from ..numerics.kinds.pencil import Pencil
+from ..numerics.linalg import square_root
+from ..supply import PortSupply
+from .request import Request
+
+
+def port_hamiltonian(parts: Split, request: Request, rate: float) -> Pencil | None:
+    """Return a passive split as a pencil whose energy matrix is E; None if it has no such form.
+
+    With ``M = L' L``, the term ``s M`` is ``0 = r (L u - w)``, ``dw/dt = r v`` and ``y = r L' v``, for any
+    rate r.
+    """
+    if parts.polynomial.visible and not request.supply.admits(parts.polynomial):
+        return None
+    try:
+        A, B, C, D = request.normalized(parts.proper)
+    except (SolverError, NotPassiveError, ModelError):
+        return None
+    if not parts.polynomial.visible:
+        return Pencil(np.eye(len(A)), A, B, C, D)
+    L = rate * square_root(parts.polynomial.slope).T
+    eye = np.eye(len(L := L[L.any(axis=1)]))
+    E, A = block_diag(np.eye(len(A)), 0 * eye, eye), block_diag(A, np.kron([[0, -rate], [rate, 0]], eye))
+    return Pencil(E, A, np.vstack([B, L, 0 * L]), np.hstack([C, L.T, 0 * L.T]), D)
+
+
+def with_energy(pencil: Pencil, Q: Matrix | None, supply: PortSupply) -> tuple[Pencil, bool]:
+    """Combine the rows so that E is the energy matrix; return that model, and whether it is proved."""
+    E, A, B, C = (sparse.csr_array(M) for M in (pencil.E, pencil.A, pencil.B, pencil.C))
+    with_Q = Q is not None and has_structure(pencil, supply, Q)
+    T = sparse.csr_array(Q).T if with_Q else sparse.diags_array(row_signs(E, A, B, C))
+    E, A = (sparse.csc_array(T @ M) if sparse.issparse(M) else T @ M for M in (pencil.E, pencil.A))
+    return Pencil(E, A, T @ pencil.B, pencil.C, pencil.D), with_Q or has_structure(pencil, supply)
