@@ -207,6 +207,14 @@ def responses(value: Any, name: str, frequencies: int) -> Array:
     return stack
 
 
+def resistances(z0: Any, ports: int) -> Array:
+    """Return a reference resistance for each port."""
+    z0 = array(z0, "z0")
+    if z0.shape not in ((), (1,), (ports,)) or z0.min() <= 0:
+        raise ModelError(f"z0 must be one positive resistance, or one for each of the {ports} ports")
+    return z0 * np.ones(ports)
+
+
 def number(value: Any, name: str, least: float = 0.0, below: float = np.inf, strict: bool = False) -> float:
     """Return a float in ``[least, below)``; with `strict`, `least` itself is refused."""
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)

@@ -139,12 +139,9 @@ def port_scales(
     """Return the scales of the outputs and of the inputs, before the Cayley transform and after it."""
     _require_square(model, "the Cayley transform")
     inputs.choice(parameters.upper() if isinstance(parameters, str) else parameters, "parameters", ("Y", "Z"))
-    z0 = inputs.array(z0, "z0")
-    if z0.shape not in ((), (1,), (model.ninputs,)) or z0.min() <= 0:
-        raise ModelError(f"z0 must be one positive resistance, or one for each of the {model.ninputs} ports")
-    ones = np.ones(model.ninputs)
+    z0, ones = inputs.resistances(z0, model.ninputs), np.ones(model.ninputs)
     # An impedance is normalised by dividing, and its reflection has the opposite sign.
-    root, sign = (np.sqrt(z0) * ones, ones) if parameters.upper() == "Y" else (ones / np.sqrt(z0), -ones)
+    root, sign = (np.sqrt(z0), ones) if parameters.upper() == "Y" else (ones / np.sqrt(z0), -ones)
     return ((root, root), (sign, ones)) if to_scattering else ((sign, ones), (1 / root, 1 / root))
 
 

@@ -14,7 +14,6 @@ from ..errors import ModelError
 from ..files import AnyPath, as_path, replacing
 from ..models import Model, as_model
 from ..numerics.kinds.realization import Realization
-from ..numerics.linalg import Array
 from ..numerics.rational.common_pole import order_of
 from ..printing import as_text, reduction_table
 from ..results import Fit
@@ -72,7 +71,7 @@ def write_spice(
     if vf.network is None or vf.poles is None:
         raise ModelError("model must be a fit with its poles and its network")
     if parameters != "S" or (
-        z0 is not None and np.any(_resistances(z0, vf.network.nports) != vf.network.z0[0])
+        z0 is not None and np.any(inputs.resistances(z0, vf.network.nports) != vf.network.z0[0])
     ):
         raise ModelError("this fit holds S at the reference of its data; leave out parameters and z0")
     check_reference(vf.network)
@@ -95,7 +94,7 @@ def _write_model(model: Model, path: Path, name: str, parameters: str, z0: Any, 
     if z0 is not None and parameters != "S":
         raise ModelError(f"z0 is the reference of S-parameters, and has no meaning for {parameters}")
     z0, realization = (
-        _resistances(USUAL_REFERENCE if z0 is None else z0, model.ninputs),
+        inputs.resistances(USUAL_REFERENCE if z0 is None else z0, model.ninputs),
         Realization(model._system),
     )
     if not realization.spectrum.stable:
@@ -116,13 +115,6 @@ def _write_model(model: Model, path: Path, name: str, parameters: str, z0: Any, 
     head = " ".join([".SUBCKT", name, *pins, *[REFERENCE_PIN] * bool(reference_pin)])
     with replacing(path) as scratch:
         scratch.write_text("\n".join([*(f"* {line}" for line in comments), head, *body, f".ENDS {name}", ""]))
-
-
-def _resistances(z0: Any, ports: int) -> Array:
-    z0 = inputs.array(z0, "z0")
-    if z0.shape not in ((), (1,), (ports,)) or z0.min() <= 0:
-        raise ModelError(f"z0 must be one positive resistance, or one for each of the {ports} ports")
-    return z0 * np.ones(ports)
 
 
 def _safe(name: Any, prefix: str) -> str:
