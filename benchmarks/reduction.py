@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import threadpoolctl
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
@@ -76,7 +77,7 @@ def against_pymor(_: Path | None) -> None:
         theirs = PHLTIModel.from_matrices(J, R, F, S=1e-12 * np.eye(2), Q=Q)
 
         def factor(order: int, model: Any = theirs) -> Any:
-            return SpectralFactorReductor(model).reduce(lambda H: IRKAReductor(H).reduce(order))
+            return SpectralFactorReductor(model).reduce(lambda H, mu: IRKAReductor(H, mu).reduce(order))
 
         for order in orders:
             dense = [partial(PRBTReductor(theirs).reduce, order), partial(factor, order)]
@@ -87,9 +88,10 @@ def against_pymor(_: Path | None) -> None:
 
 def mesh(size: int) -> tuple[int, float, float, Any]:
     model = phsys.examples.rlc_mesh(size, 4)
-    solve = timed(lambda: splu((1e9j * model.E - model.A).tocsc()).solve(model.B.toarray() + 0j), repeats=2)[
-        1
-    ]
+    with threadpoolctl.threadpool_limits(1):  # SuperLU is quickest so
+        solve = timed(
+            lambda: splu((1e9j * model.E - model.A).tocsc()).solve(model.B.toarray() + 0j), repeats=2
+        )[1]
     small, seconds = timed(partial(model.reduce_pr, tol=1e-3, band=BAND), repeats=1)
     return model.nstates, solve, seconds, small.reduction
 
