@@ -151,8 +151,8 @@ def test_a_discrete_pole_near_the_nyquist_frequency_hides_no_violation():
     assert (report.passive, report.least_resistance) == (False, pytest.approx(-1e-4, rel=1e-6))
 
 
-@pytest.mark.parametrize("action", ["nearest_br", "nearest_pr", "to_sph", "to_ph"])
-def test_corrections_and_forms_need_continuous_time(action):
+@pytest.mark.parametrize("action", ["to_sph", "to_ph"])
+def test_forms_need_continuous_time(action):
     with pytest.raises(phsys.ModelError, match="continuous-time"):
         getattr(phsys, action)(ct.tf([0.1], [1, 0.5], 0.1))
 

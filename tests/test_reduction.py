@@ -193,6 +193,8 @@ def test_a_missed_tolerance_and_a_stop():
         assert MESH.reduce_pr(2, tol=1e-6, band=BAND).reduction.status == "iteration limit"
     with pytest.warns(phsys.PhsysWarning, match="not passive by that much"):
         assert_passive(phsys.reduce_pr(CHAIN - 0.01 * np.eye(2), tol=1e-6))
+    with pytest.warns(phsys.PhsysWarning, match="all but vanishes at 2 rad/s"):
+        assert_passive(phsys.reduce_pr(s + 4 / s, tol=1e-3, band=(1, 3)))
     assert CHAIN.reduce_pr(6, callback=lambda _: True).reduction.status == "stopped"
     assert_passive(MESH.reduce_pr(6, band=BAND, time_limit=0))
 
@@ -205,6 +207,7 @@ def test_a_missed_tolerance_and_a_stop():
         (CHAIN, {"order": 2, "band": (0, 1)}, "0 < low < high"),
         (CHAIN.sample(0.1), {"order": 2}, "to_continuous"),
         (1 / s + 1, {"order": 1}, "lossless poles.*give a band"),
+        (s / (s**2 + 4), {"order": 2, "band": (1, 3)}, "lossless pole in the band, at 2 rad/s"),
         (s + 1, {"order": 1}, "improper.*give a band"),
         (
             phsys.Descriptor(np.diag([1, 0]), np.diag([-1, 0]), [1, 1]),

@@ -92,7 +92,10 @@ class Growth:
         while (last := self.stages[-1]).error <= exact and 0 < last.order <= MAX_PRUNED_ORDER:
             samples, responses, _ = self._thinned(last.poles, last.hard_samples)
             without = (np.delete(last.poles, k) for k in range(len(last.poles)))
-            fits = (LeastSquares(samples, self.supply, poles, exact, responses) for poles in without)
+            fits = (
+                LeastSquares(samples, self.supply, poles, ridge_for(0, samples), responses)
+                for poles in without
+            )
             fit, limits = min(fits, key=lambda one: one.error), last.limits
             if fit.basis.order:
                 fit, limits = self._relocate(fit.poles, last, last.hard_samples)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, NoReturn, cast
 
@@ -312,6 +313,14 @@ class Descriptor(WithIndices, WithReductions):
             return split(self._pencil)
 
     @property
+    def _quick_split(self) -> Split | None:
+        """The split, if it is known or the model is small enough to try."""
+        if "_split" in vars(self) or self.nstates <= reducer.SMALL:
+            with suppress(SolverError):
+                return self._split
+        return None
+
+    @property
     def _proper_part(self) -> StateSpaceBR:
         return StateSpaceBR(*self._split.proper, **self._labels())
 
@@ -348,9 +357,7 @@ class Descriptor(WithIndices, WithReductions):
     def _reduced(self, request: Request) -> tuple[System, Reduction]:
         try:
             if request.band is not None:
-                return reducer.over_a_band(
-                    self._pencil, self._Q, request, request.band, vars(self).get("_split")
-                )
+                return reducer.over_a_band(self._pencil, self._Q, request, request.band, self._quick_split)
             if self.nstates > inputs.dense_limit():
                 return reducer.sparse_over_all_frequencies(self._pencil, self._Q, request)
         except (np.linalg.LinAlgError, SolverError):

@@ -17,9 +17,9 @@ import scipy.linalg
 
 from ..analysis.peaks import AROUND_POLE, distinct
 from ..analysis.stabilization import move_unstable_poles
-from ..errors import SolverError
+from ..errors import ModelError, SolverError
 from ..metrics import Response
-from ..numerics.kinds.pencil import Pencil
+from ..numerics.kinds.pencil import Factorization, Pencil
 from ..numerics.kinds.realization import transfer
 from ..numerics.kinds.small_pencil import SmallPencil
 from ..numerics.linalg import EPS, Array, norm, sym
@@ -32,6 +32,8 @@ from .request import Request
 POINTS_PER_DECADE, LEAST_POINTS, SHARP_POLES = 30, 200, 150
 #: A pole is sharp below this damping ratio; the grid keeps this far from a lossless one.
 SHARP, NEAREST = 0.05, 1e-6
+#: Below this damping ratio a pole is lossless.
+LOSSLESS = 1e-10
 #: The weights of the frequencies are set this often, each time by the last errors (Lawson's rule).
 ROUNDS = 4
 #: The error does not always fall with the order, so this many below the one that a bisection finds are tried.
@@ -70,6 +72,7 @@ class BandReduction:
 
     def __init__(self, model: SmallPencil, structured: bool, request: Request, band: Array) -> None:
         self.model, self.structured, self.request, self.band = model, structured, request, band
+        _refuse_lossless_poles(model, band)
         self.omega = band_grid(band, model.poles)
         self.G, self.states = model.response(self.omega), model.states(self.omega)
         self.gain = np.maximum(SCATTERING.largest(self.G), np.finfo(float).tiny ** 0.25)
@@ -123,7 +126,7 @@ class BandReduction:
                 for one in (self.states, self.dual_states)
             )
             U, values, Vh = np.linalg.svd(Y.T @ (pencil.E - pencil.A / self.band[1]) @ X)
-            scale = 1 / np.sqrt(np.maximum(values, NEGLIGIBLE * values[0]))
+            scale = 1 / np.sqrt(np.maximum(values, NEGLIGIBLE * values[0] or 1.0))
             left, right = Y @ U * scale, X @ Vh.T * scale
         E, A, B, C = left.T @ pencil.E @ right, left.T @ pencil.A @ right, left.T @ pencil.B, pencil.C @ right
         rank = max(int(np.sum(values > NEGLIGIBLE * values[0])), 1)
@@ -185,13 +188,28 @@ class BandReduction:
         ``E - A / fastest`` maps a pole p to ``p / (1 - p / fastest)``. Unstable poles are then mirrored.
         """
         for fastest in self.band[1] * 10.0 ** np.arange(2, 12):
-            A, B = np.hsplit(
-                np.linalg.solve(pencil.E - pencil.A / fastest, np.hstack([pencil.A, pencil.B])),
-                [len(pencil.A)],
-            )
-            system = System(A, B, pencil.C, pencil.D)
-            yield (
-                system if Resolvent(A).stable else system._replace(A=move_unstable_poles(system, mirror=True))
+            try:
+                factors = Factorization(pencil.E - pencil.A / fastest)
+            except np.linalg.LinAlgError:
+                return
+            system = System(factors.solve(pencil.A), factors.solve(pencil.B), pencil.C, pencil.D)
+            if not Resolvent(system.A).stable:
+                system = system._replace(A=move_unstable_poles(system, mirror=True))
+            yield system
+
+
+def _refuse_lossless_poles(model: SmallPencil, band: Array) -> None:
+    """Raise if the response is infinite in the band: there any strictly stable model is off by all of it."""
+    poles = model.poles
+    omega = poles.imag[
+        (poles.imag >= band[0]) & (poles.imag <= band[1]) & (abs(poles.real) < LOSSLESS * poles.imag)
+    ]
+    for point in np.sort(omega):
+        near, far = SCATTERING.largest(model.response(point * (1 + np.array([10, 1e3]) * LOSSLESS)))
+        if near > 10 * far:
+            raise ModelError(
+                f"the model has a lossless pole in the band, at {point:.6g} rad/s, which no strictly stable "
+                "model can follow; give a band without it, or add some loss"
             )
 
 

@@ -37,6 +37,8 @@ MAX_SURROGATE, STATES_PER_ORDER, LEAST_SURROGATE = 600, 8, 150
 SURROGATE_SHARE, SURROGATE_ERROR = 0.03, 1e-7
 #: Far above its poles a strictly proper response falls by at least this share of the rise in frequency.
 FAR, ROLL_OFF = 1e3, 0.1
+#: A gain of this share of the usual one is a zero of the response.
+VANISHING = 1e-3
 #: Hidden lossless modes get the first of these dampings, relative to A; the second shows if they are hidden.
 SLIGHT_DAMPINGS = 1e-13, 1e-12
 
@@ -89,7 +91,7 @@ def over_a_band(
         and (form := port_hamiltonian(parts, request, band[1])) is not None
     ):
         pencil, structured = form, True
-    if not pencil.states or not dense(pencil.B).any():
+    if not (dense(pencil.B).any() and dense(pencil.C).any()):
         raise ModelError("the response is the constant D, so there is nothing to reduce")
     projection = None
     if pencil.states <= SMALL:
@@ -101,6 +103,8 @@ def over_a_band(
         model = projection.surrogate
     truth: Callable[[Array], Array]
     truth, poles = model.response, model.poles
+    if projection is None:  # no decomposition is as reliable as direct solves
+        truth = lambda omega: np.array([pencil(1j * point) for point in omega])  # noqa: E731
     if parts is not None:
         full, polynomial, projection = Realization(parts.proper), parts.polynomial, None
         truth, poles = lambda omega: full.response(omega) + polynomial(1j * omega), full.spectrum.poles
@@ -169,8 +173,11 @@ def _record(small: System, errors: Errors, request: Request, checks: Array | Non
     missed = request.tol is not None and errors.relative > request.tol
     status = request.monitor.interruption or (Status.ITERATION_LIMIT if missed else Status.CONVERGED)
     if missed:
+        omega, gain, _, _ = errors.curves[errors.curves[:, 3].argmax()]
         if request.monitor.interruption:
             cause = "the work was cut short"
+        elif request.band is not None and gain < VANISHING * np.median(errors.curves[:, 1]):
+            cause = f"the response all but vanishes at {omega:.6g} rad/s, where any error is relatively large"
         elif len(small.A) == request.order:
             cause = "another order may meet it"
         else:
