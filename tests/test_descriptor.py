@@ -291,3 +291,10 @@ def test_a_sampling_time_for_a_file_without_one(tmp_path):
     np.savez(tmp_path / "m.npz", A=[[0.5]], B=[[1]], C=[[1]], dt=0.2)
     with pytest.raises(phsys.ModelError, match="has the sampling time"):
         phsys.load(tmp_path / "m.npz", dt=0.1)
+
+
+@pytest.mark.parametrize("coupling", [0.99, 1, 1.01])
+def test_coupled_inductors(coupling):
+    E = np.kron(np.diag([0, 1]), [[1, 2 * coupling], [2 * coupling, 4]])
+    model = phsys.Descriptor(E, np.kron([[0, -1], [1, -0.1]], np.eye(2)), np.eye(4, 2))
+    assert model.is_positive_real() == (coupling <= 1)

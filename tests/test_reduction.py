@@ -313,3 +313,13 @@ def test_more_outputs_than_inputs(band):
     small = phsys.reduce_br(model, 2, band=band)
     assert_passive(small, "br")
     assert error_in_band(model, small, (0.5, 1)) < 0.2
+
+
+def test_no_small_change_of_a_passive_result_lowers_its_error():
+    """With Q = I, turning J or moving the port keeps the model passive."""
+    small, rng = CHAIN.reduce_pr(4), np.random.default_rng(0)
+    A, B, _, D = truth.matrices(small.to_ph(normalize=True))
+    for _ in range(20):
+        turn, move = 3e-4 * rng.standard_normal((4, 4)), 3e-4 * rng.standard_normal((4, 2))
+        other = ct.ss(A + turn - turn.T, B + move, (B + move).T, D)
+        assert h2_norm(ct.ss(CHAIN) - other) > (1 - 2e-5) * small.reduction.h2_error
