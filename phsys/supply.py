@@ -114,6 +114,10 @@ class Supply(ABC):
         """Return whether a passive model may have this pole on the axis."""
         return False
 
+    def allows(self, polynomial: AxisPole) -> bool:
+        """Return whether a passive model may have this polynomial part, which may be zero."""
+        return not polynomial.visible or self.admits(polynomial)
+
     # Corrections
 
     @abstractmethod

@@ -61,7 +61,7 @@ def nearest_split(
 
 def _nearest_polynomial(polynomial: Polynomial, supply: PortSupply) -> Polynomial:
     """Return ``s M`` with the nearest semidefinite M (Higham, LAA 103, 1988), or zero if not admitted."""
-    if not polynomial.visible or supply.admits(polynomial):
+    if supply.allows(polynomial):
         return polynomial
     M = polynomial.slope
     if M.shape[0] == M.shape[1] and np.linalg.eigvalsh(sym(M))[-1] > 0:

@@ -37,7 +37,7 @@ class SplitCurve(Curve):
         self.model, self.polynomial = model, model._split.polynomial
         self.size = self.size or 1.0
         #: Whether the polynomial changes the values.
-        self.active = self.polynomial.visible and not check.supply.admits(self.polynomial)
+        self.active = not check.supply.allows(self.polynomial)
         if self.active:
             self.peak, self.peak_omega, self.bands, self.admissible = (
                 np.inf,

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import block_diag
 
-from ..analysis.descriptor.structure import has_structure, row_signs
+from ..analysis.descriptor.structure import has_structure, row_combination
 from ..errors import ModelError, NotPassiveError, SolverError
 from ..numerics.equilibration import Matrix
 from ..numerics.kinds.improper import Split
@@ -22,7 +22,7 @@ def port_hamiltonian(parts: Split, request: Request, rate: float) -> Pencil | No
     With ``M = L' L``, the term ``s M`` is ``0 = r (L u - w)``, ``dw/dt = r v`` and ``y = r L' v``, for any
     rate r.
     """
-    if parts.polynomial.visible and not request.supply.admits(parts.polynomial):
+    if not request.supply.allows(parts.polynomial):
         return None
     try:
         A, B, C, D = request.normalized(parts.proper)
@@ -38,8 +38,7 @@ def port_hamiltonian(parts: Split, request: Request, rate: float) -> Pencil | No
 
 def with_energy(pencil: Pencil, Q: Matrix | None, supply: PortSupply) -> tuple[Pencil, bool]:
     """Combine the rows so that E is the energy matrix; return that model, and whether it is proved."""
-    E, A, B, C = (sparse.csr_array(M) for M in (pencil.E, pencil.A, pencil.B, pencil.C))
     with_Q = Q is not None and has_structure(pencil, supply, Q)
-    T = sparse.csr_array(Q).T if with_Q else sparse.diags_array(row_signs(E, A, B, C))
+    T = row_combination(pencil, Q if with_Q else None)
     E, A = (sparse.csc_array(T @ M) if sparse.issparse(M) else T @ M for M in (pencil.E, pencil.A))
     return Pencil(E, A, T @ pencil.B, pencil.C, pencil.D), with_Q or has_structure(pencil, supply)

@@ -70,8 +70,8 @@ class Projection:
         """The projected model."""
         return SmallPencil(Pencil(self.E, self.A, self.B, self.C, self.pencil.D), self.shift)
 
-    def grow(self, accuracy: float, most: int) -> bool:
-        """Extend the basis to about `most` vectors; return whether direct solves confirm an accuracy."""
+    def grow(self, accuracy: float, most: int) -> None:
+        """Extend the basis until direct solves confirm an accuracy, or to about `most` vectors."""
         first = np.geomspace(
             self.omega[0], self.omega[-1], 2 + int(np.log10(self.omega[-1] / self.omega[0]) / FIRST_SPACING)
         )
@@ -103,12 +103,12 @@ class Projection:
             if len(self.E) == size:
                 worst = self._check_widely(model, now, accuracy)
                 if worst is None or full:
-                    return worst is None
+                    return
                 used.append(worst)
                 del self.checks[worst]
                 self._extend(self._solved(np.array([worst]), [NO_GUESS])[0][1])
                 if len(self.E) == size:
-                    return False
+                    return
             before, good = now, 0
 
     def check_at(self, omega: Array) -> None:
@@ -153,9 +153,7 @@ class Projection:
         for smallest in (INDEPENDENT, 0.5):
             for block in self.blocks:
                 vectors -= block @ (block.T @ vectors)
-            Q, R = scipy.linalg.qr(vectors, mode="economic", overwrite_a=True, check_finite=False)
-            U, values, _ = np.linalg.svd(R)
-            vectors = Q @ U[:, values > smallest]
+            vectors = _orthonormal(vectors, smallest)
             if not vectors.size:
                 return
         pencil = self.pencil
@@ -193,9 +191,14 @@ def moments(pencil: Pencil, omega: float, guess: Guess) -> tuple[Array, Array | 
         X = X / np.maximum(np.linalg.norm(X, axis=0), np.finfo(float).tiny)
         for earlier in found:
             X = X - earlier @ (earlier.conj().T @ X)
-        Q, R = scipy.linalg.qr(X, mode="economic", check_finite=False)
-        U, values, _ = np.linalg.svd(R, full_matrices=False)
-        if not (X := Q @ U[:, values > INDEPENDENT]).size:
+        if not (X := _orthonormal(X, INDEPENDENT)).size:
             break
         found.append(X)
     return G, np.hstack([np.zeros((len(X), 0)), *(part for X in found for part in (X.real, X.imag))])
+
+
+def _orthonormal(vectors: Array, smallest: float) -> Array:
+    """Return the left singular vectors above a singular value. The given ones are overwritten."""
+    Q, R = scipy.linalg.qr(vectors, mode="economic", overwrite_a=True, check_finite=False)
+    U, values, _ = np.linalg.svd(R, full_matrices=False)
+    return Q @ U[:, values > smallest]

@@ -32,7 +32,8 @@ GIVE_A_BAND = "so it has no H2 norm; give a band of frequencies, band=(low, high
 
 def in_h2(system: System, request: Request) -> tuple[System, Errors]:
     """Return the model of the order, or of the lowest that meets the tolerance, and its exact errors."""
-    supply, model = request.supply, Realization(system)
+    supply, given = request.supply, _gain_test(system)
+    model = given.model.realization()
     if model.spectrum.on_axis.any():
         raise ModelError(f"the model has lossless poles on the axis, {GIVE_A_BAND}")
     target = system._replace(D=supply.clipped(system.D[None], supply.limit)[0].real)
@@ -41,13 +42,12 @@ def in_h2(system: System, request: Request) -> tuple[System, Errors]:
             "the model is not stable, and its unstable part is dropped; a Frobenius correction would move it"
         )
         target = target.projected(*split(model, model.spectrum.offsets < 0)[0])
-    given = PassivityTest(model, SCATTERING, 1.0, TOLERANCE)
     peak, reduction = given.peak[0], H2Reduction(target, request)
     most = min(len(reduction.hankel_values), request.order or len(system.A))
 
     def attempt(order: int, descend: bool) -> tuple[System, float]:
         small = reduction.reduced(order, descend)
-        error = PassivityTest(Realization(difference(system, small)), SCATTERING, 1.0, TOLERANCE)
+        error = _gain_test(difference(system, small))
         # The exact peak is only worth its cost if the sampled one is low enough, and not mere rounding.
         near = ROUNDING * peak < error.sampled_peak[0] <= (request.tol or np.inf) * peak
         return small, ratio((error.peak if near else error.sampled_peak)[0], peak)
@@ -59,10 +59,7 @@ def in_h2(system: System, request: Request) -> tuple[System, Errors]:
         order = min(int(np.sum(reduction.hankel_values > request.tol * peak)), most)
         small, relative = _lowest_order(attempt, order, most, request)
         if relative > request.tol:
-            relative = ratio(
-                PassivityTest(Realization(difference(system, small)), SCATTERING, 1.0, TOLERANCE).peak[0],
-                peak,
-            )
+            relative = ratio(_gain_test(difference(system, small)).peak[0], peak)
 
     omega, (low, high), reduced = given.samples[0], model.spectrum.span, Realization(small)
     omega = omega[(omega >= low / BEYOND_POLES) & (omega <= high * BEYOND_POLES)]
@@ -70,6 +67,10 @@ def in_h2(system: System, request: Request) -> tuple[System, Errors]:
     curves = np.column_stack([omega, *map(SCATTERING.largest, (G, own, (own - G) / (peak or 1.0)))])
     finite = model.spectrum.stable and np.array_equal(system.D, small.D)
     return small, Errors(relative, h2_norm(difference(system, small)) if finite else None, curves)
+
+
+def _gain_test(system: System) -> PassivityTest:
+    return PassivityTest(Realization(system), SCATTERING, SCATTERING.limit, TOLERANCE)
 
 
 def _lowest_order(

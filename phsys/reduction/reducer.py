@@ -24,7 +24,7 @@ from .band import BandReduction, band_grid, relative_errors
 from .energy import port_hamiltonian, with_energy
 from .errors import Errors, band_errors
 from .h2 import h2_norm
-from .krylov import Projection
+from .krylov import Measure, Projection
 from .order import GIVE_A_BAND, LEAST_GAIN, in_h2
 from .request import Request
 
@@ -61,8 +61,8 @@ def sparse_over_all_frequencies(
 
     def measure(omega: Array, G: Array, error: Array) -> Array:
         gain, size = SCATTERING.largest(G - pencil.D), SCATTERING.largest(error)
-        in_h2 = size * np.sqrt(omega) / (gain * np.sqrt(omega)).max()
-        return in_h2 if request.tol is None else np.maximum(in_h2, size / SCATTERING.largest(G).max())
+        of_h2 = size * np.sqrt(omega) / (gain * np.sqrt(omega)).max()
+        return of_h2 if request.tol is None else np.maximum(of_h2, size / SCATTERING.largest(G).max())
 
     projection = _projected(pencil, span, measure, request)
     E, A, B, C = projection.E, projection.A, projection.B, projection.C
@@ -109,10 +109,11 @@ def over_a_band(
         full, polynomial, projection = Realization(parts.proper), parts.polynomial, None
         truth, poles = lambda omega: full.response(omega) + polynomial(1j * omega), full.spectrum.poles
 
+    grid = band_grid(band, poles)
     best: tuple[System, Errors] | None = None
     with blas_threads_for(len(model.pencil.A)):
         for small in BandReduction(model, structured, request, band).candidates(request.tol or 0.0):
-            errors = band_errors(small, truth, band_grid(band, poles), band)
+            errors = band_errors(small, truth, grid, band)
             if projection is not None:
                 errors = errors._replace(
                     relative=max(errors.relative, _direct(small, projection)[:, 1].max())
@@ -147,9 +148,7 @@ def _off_the_axis(surrogate: System) -> System:
     return surrogate if h2_norm(slight) > (1 + LEAST_GAIN) * h2_norm(more) else slight
 
 
-def _projected(
-    pencil: Pencil, span: Array, measure: Callable[[Array, Array, Array], Array], request: Request
-) -> Projection:
+def _projected(pencil: Pencil, span: Array, measure: Measure, request: Request) -> Projection:
     projection = Projection(pencil.for_solves(), span, measure, request.monitor)
     most = MAX_SURROGATE if request.order is None else max(STATES_PER_ORDER * request.order, LEAST_SURROGATE)
     accuracy = SURROGATE_ERROR if request.tol is None else SURROGATE_SHARE * request.tol

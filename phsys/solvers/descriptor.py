@@ -54,7 +54,7 @@ class DescriptorCheck:
         if self.split is None:
             return False
         proper, polynomial, _ = self.split
-        admitted = not polynomial.visible or self.supply.admits(polynomial)
+        admitted = self.supply.allows(polynomial)
         if admitted and checking.decide(proper, self.supply, check_solver(self.solver), self.tol):
             return True
         return not self.split.exact and self.report().passive  # which confirms the violation
@@ -126,7 +126,7 @@ class DescriptorCheck:
     def _report_on(self, split: Split) -> Report:
         (proper, polynomial, _), supply = split, self.supply
         report = checking.check(proper, supply, check_solver(self.solver), self.tol)
-        if not polynomial.visible or supply.admits(polynomial):
+        if supply.allows(polynomial):
             return replace(report, stable=report.stable and not polynomial.visible)
         with checking.numerical_work(len(proper.A)):
             found = bands(PassivityTest(Realization(proper), supply, supply.limit, self.tol), polynomial)

@@ -26,7 +26,7 @@ def has_structure(pencil: Pencil, supply: PortSupply, Q: Matrix | None = None) -
     if not pencil.states:
         return False
     E, A, B, C = (sparse.csr_array(M) for M in (pencil.E, pencil.A, pencil.B, pencil.C))
-    T = sparse.diags_array(row_signs(E, A, B, C)).tocsr() if Q is None else sparse.csr_array(Q).T.tocsr()
+    T = row_combination(pencil, Q)
     energy, energy_size = T @ E, abs(T) @ abs(E)
     if _without_rounding(energy - energy.T, energy_size + energy_size.T).nnz:
         return False
@@ -38,6 +38,14 @@ def has_structure(pencil: Pencil, supply: PortSupply, Q: Matrix | None = None) -
     coupling = _without_rounding(coupling, coupling_size)
     dissipation = sparse.block_array([[losses, coupling], [coupling.T, sparse.csr_array(ports)]])
     return is_semidefinite(dissipation) and is_semidefinite(energy + energy.T)
+
+
+def row_combination(pencil: Pencil, Q: Matrix | None) -> Matrix:
+    """Return the sparse T to try: Q' if there is a Q, and else the signs of the rows."""
+    if Q is not None:
+        return sparse.csr_array(Q).T.tocsr()
+    signs = row_signs(*map(sparse.csr_array, (pencil.E, pencil.A, pencil.B, pencil.C)))
+    return sparse.diags_array(signs).tocsr()
 
 
 def row_signs(E: Matrix, A: Matrix, B: Matrix, C: Matrix) -> Array:
