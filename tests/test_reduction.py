@@ -178,6 +178,16 @@ def test_a_band(model, band):
     assert small.reduction.exact == (model.nstates < 100)
 
 
+@pytest.mark.parametrize("in_other_states", [False, True])
+def test_a_port_hamiltonian_model_is_reduced_as_well_as_any_other(in_other_states):
+    """Six states follow the ladder to 1e-4, where a congruence of six states is off by 7e-3 or more."""
+    ladder, band = phsys.examples.rlc_ladder(40), (0.01, 10)
+    other = phsys.StateSpaceBR(generators.similar(ladder, np.triu(np.ones((40, 40)))))
+    small = (other if in_other_states else ladder).reduce_pr(6, band=band)
+    assert_passive(small)
+    assert error_in_band(ladder, small, band) < 1e-4
+
+
 def test_a_scattering_circuit():
     model = MESH.cayley_to_scattering("Z", 1)
     small = phsys.reduce_br(model, tol=1e-3, band=BAND)

@@ -32,7 +32,7 @@ from .krylov import Measure, Projection
 from .order import GIVE_A_BAND, in_band, in_h2
 from .record import checked_in_band, direct_errors, record
 from .request import Request
-from .symmetry import is_reciprocal, signature, with_signature
+from .symmetry import signature, with_signature
 
 #: A surrogate has about this many states at most; or so many for each port, or for each of a given order.
 MAX_SURROGATE, STATES_PER_ORDER = 600, 8
@@ -111,10 +111,11 @@ def over_a_band(
 ) -> tuple[System, Reduction]:
     """Reduce any pencil over a band. `parts` is its split, if that is at hand."""
     pencil, structured = with_energy(pencil, Q, request.supply)
-    form = None if structured or parts is None else port_hamiltonian(parts, request, band[1])
-    found = [_in_band(form or pencil, structured or form is not None, request, band, parts)]
-    # A computed form hides the signature. Reciprocity then doubles its states, and two bases may need fewer.
-    if form and signature(form) is None and is_reciprocal(form, band[1]) and not request.monitor.interruption:
+    form = pencil if structured else parts and port_hamiltonian(parts, request, band[1])
+    found = [_in_band(form or pencil, form is not None, request, band, parts)]
+    # Two bases may be far nearer than a congruence, and a dense model can afford both. But they lose digits
+    # of the reciprocity that a signature keeps exactly.
+    if form and parts and signature(form) is None and not request.monitor.interruption:
         with suppress(SolverError):
             found.append(_in_band(pencil, False, request, band, parts))
     small, errors, dc = min(

@@ -21,12 +21,12 @@ def with_signature(pencil: Pencil, rate: float) -> tuple[Pencil, Array]:
     """Return the same model, and the group of each state: 0 for all, unless reciprocity needs two."""
     if (signs := signature(pencil)) is not None:
         return pencil, (signs < 0).astype(int)
-    if is_reciprocal(pencil, rate):
+    if _is_reciprocal(pencil, rate):
         return _mean_with_transpose(pencil), np.repeat([0, 1], pencil.states)
     return pencil, np.zeros(pencil.states, int)
 
 
-def is_reciprocal(pencil: Pencil, rate: float) -> bool:
+def _is_reciprocal(pencil: Pencil, rate: float) -> bool:
     """Tell whether there are several ports, with a symmetric response at a point of about some rate."""
     outputs, inputs = pencil.D.shape
     return outputs == inputs > 1 and is_symmetric(pencil((1 + 1j) * rate / np.pi)[None], RECIPROCAL)
