@@ -8,10 +8,10 @@ from contextlib import suppress
 import numpy as np
 import scipy.linalg
 
-from ..analysis.crossings import NEARLY_SINGULAR, hamiltonian_matrix
+from ..analysis.crossings import hamiltonian_matrix
 from ..analysis.passivity import PassivityTest
 from ..analysis.sensitivity import HIGHEST_PEAKS
-from ..numerics.linalg import Array, geometric_mean, lyapunov, sym
+from ..numerics.linalg import Array, geometric_mean, sym
 from ..numerics.scaling import normalize
 from ..numerics.system import System
 from ..supply import Supply
@@ -54,8 +54,6 @@ def riccati_storages(test: PassivityTest) -> Iterator[Array]:
         if Q is None:
             continue
         yield units.storage(Q)
-        with suppress(np.linalg.LinAlgError):
-            yield units.storage(_newton_step(system, supply, share * weight, Q))
         if dual_weight is None:
             seen = test.resolvent.solve_transposed(omega, mix @ test.system.C) * units.scale * factor
             dual_weight = _largest_weight(dual.A, seen, room)
@@ -79,19 +77,7 @@ def _stabilising_solution(system: System, supply: Supply, weight: Array) -> Arra
     xx, xu, uu = supply.quadratic_form(system, supply.limit)
     xx, n = xx - np.diag(weight), len(xx)
     try:
-        if np.linalg.eigvalsh(uu)[0] < NEARLY_SINGULAR**1.5:
-            with suppress(np.linalg.LinAlgError, ValueError):
-                return -scipy.linalg.solve_continuous_are(system.A, system.B, sym(xx), sym(uu), s=xu)
         _, U, stable = scipy.linalg.schur(hamiltonian_matrix(system, (xx, xu, uu)), sort="lhp")
         return -sym(np.linalg.solve(U[:n, :n].T, U[n:, :n].T)) if stable == n else None
     except np.linalg.LinAlgError:
         return None
-
-
-def _newton_step(system: System, supply: Supply, weight: Array, Q: Array) -> Array:
-    """Reduce the residual of the equation, which a Schur method leaves large beside light damping."""
-    A, B, _, _ = system
-    xx, xu, uu = supply.quadratic_form(system, supply.limit)
-    coupling = Q @ B - xu
-    feedback = np.linalg.solve(uu, coupling.T)
-    return Q + lyapunov((A + B @ feedback).T, A.T @ Q + Q @ A - xx + np.diag(weight) + coupling @ feedback)
