@@ -6,7 +6,7 @@ import numpy as np
 
 from ..numerics.kinds.realization import Realization
 from ..numerics.linalg import ENTRY_ROUNDING, EPS, Array, norm, sharp_product
-from ..numerics.resolvents.partial_fractions import CHUNK
+from ..numerics.resolvents.partial_fractions import in_chunks
 from ..numerics.resolvents.resolvent import Resolvent
 from .peaks import frequency_grid
 
@@ -63,9 +63,9 @@ def axis_poles_are_excused(model: Realization) -> bool:
 
 def response_errors(model: Realization, omega: Array) -> Array:
     """Return a bound on the norm of the error of `model.response` at each frequency; inf if there is none."""
-    parts = np.array_split(omega, 1 + len(omega) * (len(model.system.A) + 1) * max(model.shape) // CHUNK)
+    width = (len(model.system.A) + 1) * max(model.shape)
     with np.errstate(all="ignore"):
-        errors = np.concatenate([_response_errors(model, part) for part in parts])
+        errors = in_chunks(lambda part: _response_errors(model, part), omega, width)
     return np.where(is_resolved(model.resolvent, omega) & (errors < np.inf), errors, np.inf)
 
 

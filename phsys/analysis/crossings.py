@@ -11,7 +11,7 @@ import scipy.linalg
 from ..numerics.kinds.realization import Realization
 from ..numerics.linalg import ENTRY_ROUNDING, Array, norm
 from ..numerics.resolvents.axis import INFINITE, FrequencyAxis
-from ..numerics.resolvents.partial_fractions import CHUNK
+from ..numerics.resolvents.partial_fractions import in_chunks
 from ..numerics.scaling import normalize
 from ..numerics.system import System
 from ..numerics.transforms import from_discrete
@@ -45,7 +45,6 @@ class Crossings(NamedTuple):
         at most, to first order. An error in the shifted inverse counts ``|j omega - shift|^2`` times.
         """
         (_, B, C, _), resolvent = self.scaled.system, self.scaled.resolvent
-        parts = np.array_split(omega / self.frequency, 1 + len(omega) * (B.size + C.size) // CHUNK)
 
         def squares(part: Array) -> Array:
             x = resolvent.solve(np.repeat(part, B.shape[1]), np.tile(B.T, (len(part), 1)))
@@ -53,7 +52,7 @@ class Crossings(NamedTuple):
             return (abs(np.hstack([z.reshape(len(part), -1) for z in (x, p)])) ** 2).sum(axis=1)
 
         with np.errstate(all="ignore"):
-            states = np.concatenate([squares(part) for part in parts])
+            states = in_chunks(squares, omega / self.frequency, B.size + C.size)
             distances = np.minimum(omega / self.frequency, INFINITE**0.5) ** 2 + self.shift**2
             backward = self.norm * (states + 1) + self.inverse_norm * distances * states
         return self.gain * ENTRY_ROUNDING * backward / 2
@@ -110,7 +109,7 @@ def _on_imaginary_axis(
         with np.errstate(all="ignore"):
             zeros = shift + 1 / np.linalg.eigvals(inverse)
         yield found(zeros, norm(pencil), norm(inverse), shift)
-    yield found(_generalized_eigenvalues(pencil, mass), norm(pencil))
+    yield found(_eigenvalues(pencil, mass), norm(pencil))
 
 
 def _on_circle(system: System, supply: Supply, level: float, size: float, axis: FrequencyAxis) -> Crossings:
@@ -120,11 +119,11 @@ def _on_circle(system: System, supply: Supply, level: float, size: float, axis: 
     eye, zero = np.eye(len(A)), np.zeros_like(A)
     pencil = np.block([[A, zero, B], [zero, eye, 0 * B], [xu.T, B.T, uu]])
     mass = np.block([[eye, zero, 0 * B], [xx, A.T, xu], [0 * B.T, 0 * B.T, 0 * uu]])
-    zeros = _generalized_eigenvalues(pencil, mass)
+    zeros = _eigenvalues(pencil, mass)
     omega = np.unique(abs(axis.image(zeros[np.isfinite(zeros)]).imag))
     return Crossings(omega, Realization(scaled, axis=axis), 1.0, gain, norm(pencil) + norm(mass))
 
 
-def _generalized_eigenvalues(pencil: Array, mass: Array) -> Array:
-    with np.errstate(all="ignore"):
-        return scipy.linalg.eigvals(pencil, mass, check_finite=False)
+@np.errstate(all="ignore")
+def _eigenvalues(pencil: Array, mass: Array) -> Array:
+    return scipy.linalg.eigvals(pencil, mass, check_finite=False)

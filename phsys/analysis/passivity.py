@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -21,8 +21,10 @@ from ..numerics.kinds.exact import ExactRealization
 from ..numerics.kinds.pencil import Pencil
 from ..numerics.kinds.realization import Realization
 from ..numerics.linalg import ENTRY_ROUNDING, EPS, Array
+from ..numerics.resolvents.axis import IMAGINARY_AXIS, FrequencyAxis
+from ..numerics.system import System
 from ..results import Report
-from ..supply import LOSSLESS_POLE, PortSupply
+from ..supply import LOSSLESS_POLE, PortSupply, Supply
 from .bounds import axis_poles_are_excused, poles_are_resolved, response_errors
 from .crossings import crossings
 from .descriptor.structure import has_structure
@@ -65,6 +67,13 @@ class PassivityTest(Sensitivity):
     method: str | None = None
     #: A storage matrix that the model is known to have; by default the identity is tried.
     storage: Array | None = None
+
+    @classmethod
+    def of(
+        cls, system: System, supply: Supply, tol: float = TOLERANCE, axis: FrequencyAxis = IMAGINARY_AXIS
+    ) -> Self:
+        """Return the test of some matrices against the limit of a supply rate."""
+        return cls(Realization(system, axis=axis), supply, supply.limit, tol)
 
     def begin(self, model: Dynamics) -> None:
         super().begin(model)

@@ -12,7 +12,7 @@ from ..numerics.kinds.exact import ExactRealization
 from ..numerics.kinds.realization import Realization
 from ..numerics.linalg import ENTRY_ROUNDING, Array
 from ..numerics.resolvents.axis import INFINITE
-from ..numerics.resolvents.partial_fractions import CHUNK
+from ..numerics.resolvents.partial_fractions import in_chunks
 from ..supply import LOSSLESS_POLE, Supply
 from .axis_poles import Mode, separate_axis, without_modes
 from .peaks import bands_of, climb, distinct, frequency_grid, is_distinct, local_maxima
@@ -191,18 +191,17 @@ class Sweep:
 
     def _measure(self, omega: Array) -> tuple[Array, Array]:
         """Return the largest value at each frequency, and by how much it may exceed the level."""
-        step = max(1, CHUNK // math.prod(self.model.shape))
-        if len(omega) > step:
-            parts = [self._measure(omega[start : start + step]) for start in range(0, len(omega), step)]
-            values, allowance = np.hstack(parts)
-            return values, allowance
+        values, allowance = in_chunks(self._measured_rows, omega, math.prod(self.model.shape)).T
+        return values, allowance
+
+    def _measured_rows(self, omega: Array) -> Array:
         G = self._response_near_level(omega)
         if not abs(G).max(initial=0) < INFINITE:
             raise np.linalg.LinAlgError("the response overflows")
         reactance = np.maximum(self.supply.hidden_magnitude(G) - self.size, 0)
         # An exact response is still rounded at last, which must not pass for a peak.
         values = self.supply.largest(G) - self.is_exact * ENTRY_ROUNDING * reactance
-        return values, self.tol * (self.size + reactance)
+        return np.array([values, self.tol * (self.size + reactance)]).T
 
     def _response_near_level(self, omega: Array) -> Array:
         """Return the response, or the model's estimate of it where that is far below the level."""

@@ -9,7 +9,6 @@ import numpy as np
 import slycot
 
 from ..analysis.passivity import PassivityTest
-from ..numerics.kinds.realization import Realization
 from ..numerics.linalg import Array
 from ..numerics.scaling import normalize
 from ..numerics.system import System
@@ -43,10 +42,7 @@ def storage_candidates(test: PassivityTest, supply: PortSupply) -> Iterator[tupl
         if not len(system.A):
             yield np.zeros((0, 0)), nearby
         elif test.stable:
-            yield from (
-                (Q, nearby)
-                for Q in riccati_storages(PassivityTest(Realization(nearby), supply, supply.limit, 0.0))
-            )
+            yield from ((Q, nearby) for Q in riccati_storages(PassivityTest.of(nearby, supply, 0.0)))
         else:
             with suppress(np.linalg.LinAlgError):
                 yield storage_by_deflation(nearby, 1), nearby

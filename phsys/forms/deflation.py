@@ -45,14 +45,10 @@ def storage_by_deflation(system: System, depth: int) -> Array:
         if lossless.any():
             return units.storage(_deflate(candidate, vectors[:, lossless], vectors[:, ~lossless], depth))
 
-    test = PassivityTest(Realization(units.system), IMPEDANCE, 0.0, 0.0)
+    test = PassivityTest.of(units.system, IMPEDANCE, 0.0)
     if test.sampled_peak[0] > -TOUCHING:  # touches at a finite frequency, where a small shift does no harm
-        test = PassivityTest(
-            Realization(IMPEDANCE.with_level(units.system, test.sampled_peak[0], -TOUCHING)),
-            IMPEDANCE,
-            0.0,
-            0.0,
-        )
+        shifted = IMPEDANCE.with_level(units.system, test.sampled_peak[0], -TOUCHING)
+        test = PassivityTest.of(shifted, IMPEDANCE, 0.0)
     for Q in riccati_storages(test):
         if np.linalg.eigvalsh(Q)[0] > EPS**0.5 * norm(Q):
             return units.storage(Q)

@@ -116,25 +116,18 @@ class FrozenStateSpace(control.StateSpace):
         )
         return self
 
+    @property
+    def _records(self) -> tuple[Any, ...]:
+        return self.correction, self._storage, self._vector_fit, self.fit, self.reduction
+
     def __reduce__(self) -> tuple[Any, ...]:
-        records = self.correction, self._storage, self._vector_fit, self.fit, self.reduction
-        return _rebuild, (type(self), self._arguments, self._labels(), *records)
+        return _rebuild, (type(self), self._arguments, self._labels(), *self._records)
 
     def copy(self, name: str | None = None, use_prefix_suffix: bool = True) -> Self:
         """Return an equal model under another name, as `control.InputOutputSystem.copy` does."""
         if name is None and use_prefix_suffix:
             name = self._name_or_default(self.name, prefix_suffix_name="duplicate")
-        labels = {**self._labels(), "name": name}
-        return _rebuild(
-            type(self),
-            self._arguments,
-            labels,
-            self.correction,
-            self._storage,
-            self._vector_fit,
-            self.fit,
-            self.reduction,
-        )
+        return _rebuild(type(self), self._arguments, {**self._labels(), "name": name}, *self._records)
 
     def _table(self) -> tuple[str, Rows]:
         rows = [("states", str(self.nstates)), *signal_rows(self)]

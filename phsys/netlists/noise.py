@@ -17,7 +17,6 @@ import numpy as np
 from ..analysis.passivity import PassivityTest
 from ..errors import SolverError
 from ..forms.riccati import riccati_storages
-from ..numerics.kinds.realization import Realization
 from ..numerics.linalg import Array, adjoint
 from ..numerics.system import System
 from ..numerics.transforms import scale_ports
@@ -61,7 +60,7 @@ def thermal_noise(system: System, supply: PortSupply) -> Noise:
 
 
 def _test(system: System, supply: PortSupply) -> PassivityTest:
-    return PassivityTest(Realization(system), supply, supply.limit, 0.0)
+    return PassivityTest.of(system, supply, 0.0)
 
 
 def _storages(test: PassivityTest, supply: PortSupply) -> Iterator[Array]:

@@ -11,6 +11,7 @@ from .equilibration import Matrix, dense
 from .kinds.pencil import Pencil
 from .linalg import ENTRY_ROUNDING, EPS, Array
 from .system import System
+from .wiring import loop_inverse
 
 
 def cayley(system: System) -> System:
@@ -20,9 +21,7 @@ def cayley(system: System) -> System:
     """
     A, B, C, D = system
     eye = np.eye(len(D))
-    # The spectral radius makes the test blind to the units of each port.
-    inverse = np.linalg.inv(eye + D)
-    if abs(np.linalg.eigvals(abs(inverse) @ (eye + abs(D)))).max() > 0.1 / EPS:
+    if (inverse := loop_inverse(-eye, D)) is None:
         raise np.linalg.LinAlgError("I + D is singular")
     into = B @ inverse
     difference = np.where(abs(eye - D) > 4 * EPS * eye, eye - D, 0.0)  # rounding is no negative resistance

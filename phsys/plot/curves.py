@@ -8,10 +8,9 @@ import control
 import numpy as np
 
 from .. import inputs
-from ..analysis.passivity import TOLERANCE, PassivityTest
+from ..analysis.passivity import PassivityTest
 from ..errors import ModelError
 from ..models.operations import matrices_for
-from ..numerics.kinds.realization import Realization
 from ..numerics.linalg import Array
 from ..numerics.resolvents.axis import axis_of
 from ..solvers.checking import numerical_work
@@ -34,7 +33,7 @@ class Curve:
         self.axis = axis_of(model.dt)
         system = matrices_for(model, supply)
         with numerical_work(len(system.A)):
-            self.test = PassivityTest(Realization(system, axis=self.axis), supply, supply.limit, TOLERANCE)
+            self.test = PassivityTest.of(system, supply, axis=self.axis)
             self.size, self.admissible, self.poles = (
                 self.test.size,
                 self.test.admissible,

@@ -22,7 +22,7 @@ from ..analysis.stabilization import move_unstable_poles
 from ..errors import ModelError, SolverError
 from ..metrics import Response
 from ..numerics.kinds.pencil import Pencil
-from ..numerics.kinds.realization import Realization, transfer
+from ..numerics.kinds.realization import transfer
 from ..numerics.kinds.small_pencil import SmallPencil
 from ..numerics.linalg import EPS, Array, adjoint, norm
 from ..numerics.optimizers.order_search import best_order, next_order
@@ -254,7 +254,7 @@ class BandReduction:
                 system = slowed(pencil, groups, fastest, shift)
                 if not (self.structured or Resolvent(system.A).stable):
                     system = system._replace(A=move_unstable_poles(system, mirror=True))
-                test = PassivityTest(Realization(system), supply, supply.limit, RESULT_TOLERANCE)
+                test = PassivityTest.of(system, supply, RESULT_TOLERANCE)
                 if test.stable and not (self.structured and test.violated):
                     yield system
                     break

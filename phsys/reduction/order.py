@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import alerts
 from ..analysis.axis_poles import split
-from ..analysis.passivity import TOLERANCE, PassivityTest
+from ..analysis.passivity import PassivityTest
 from ..analysis.peaks import TAIL, distinct
 from ..errors import ModelError, SolverError
 from ..numerics.kinds.realization import Realization
@@ -34,7 +34,7 @@ def in_h2(system: System, request: Request, exact: bool = True) -> tuple[System,
 
     Unless they are to be `exact`, the peak of the error is that of its samples, and needs no proof.
     """
-    supply, given = request.supply, _gain_test(system)
+    supply, given = request.supply, PassivityTest.of(system, SCATTERING)
     model = given.model.realization()
     if model.spectrum.on_axis.any():
         raise ModelError(f"the model has lossless poles on the axis, {GIVE_A_BAND}")
@@ -48,7 +48,7 @@ def in_h2(system: System, request: Request, exact: bool = True) -> tuple[System,
     most, tol = min(len(reduction.hankel_values), request.order or len(system.A)), request.tol or 0.0
 
     def rated(small: System) -> tuple[System, Errors]:
-        error = _gain_test(difference(system, small))
+        error = PassivityTest.of(difference(system, small), SCATTERING)
         # The exact peak is only worth its cost if the sampled one is low enough, and not mere rounding.
         near = exact and ROUNDING * peak < error.sampled_peak[0] <= (request.tol or np.inf) * peak
         return small, Errors(ratio(error.estimated_peak if near else error.sampled_peak[0], peak))
@@ -66,7 +66,7 @@ def in_h2(system: System, request: Request, exact: bool = True) -> tuple[System,
         first = min(int(np.sum(reduction.hankel_values > tol * peak)), most)
         small, (relative, *_) = smallest_model(attempt, first, most, request)
         if exact and relative > tol:
-            relative = ratio(_gain_test(difference(system, small)).estimated_peak, peak)
+            relative = ratio(PassivityTest.of(difference(system, small), SCATTERING).estimated_peak, peak)
 
     omega, (low, high), reduced = given.samples[0], model.spectrum.span, Realization(small)
     omega = omega[(omega > low / TAIL[0]) & (omega < high * TAIL[0])]  # the grid without its sparse tails
@@ -99,10 +99,6 @@ def in_band(
         of_gain = smallest(replace(request, measure="gain"))
         return of_gain if of_gain[1].relative <= (request.tol or 0) else found
     return found
-
-
-def _gain_test(system: System) -> PassivityTest:
-    return PassivityTest(Realization(system), SCATTERING, SCATTERING.limit, TOLERANCE)
 
 
 def smallest_model(

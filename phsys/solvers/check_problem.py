@@ -10,7 +10,6 @@ import numpy as np
 
 from ..analysis.passivity import TOLERANCE, PassivityTest
 from ..forms.verification import Form, verified_form
-from ..numerics.kinds.realization import Realization
 from ..numerics.linalg import Array
 from ..numerics.system import System
 from ..supply import SCATTERING, PortSupply
@@ -47,7 +46,7 @@ class CheckProblem:
     @cached_property
     def test(self) -> PassivityTest:
         """The passivity test of the model, which a certificate is held against."""
-        test = PassivityTest(Realization(self.system), self.supply, self.supply.limit, self.tol)
+        test = PassivityTest.of(self.system, self.supply, self.tol)
         test.wants_peak = self.wants_report
         return test
 

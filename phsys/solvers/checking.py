@@ -17,7 +17,6 @@ from ..forms.candidates import balanced
 from ..forms.deflation import TOUCHING
 from ..forms.verification import RESPONSE_ERROR, Form, response_error
 from ..numerics.factors import Factors
-from ..numerics.kinds.realization import Realization
 from ..numerics.linalg import Array
 from ..numerics.resolvents.axis import IMAGINARY_AXIS, FrequencyAxis
 from ..numerics.system import System
@@ -76,9 +75,7 @@ def _tested(
     if not axis.dt:
         problem.test.storage = storage
         return problem.test, _confirm(problem, solver).residual
-    test = PassivityTest(
-        Realization(problem.system, axis=axis), problem.supply, problem.supply.limit, problem.tol
-    )
+    test = PassivityTest.of(problem.system, problem.supply, problem.tol, axis)
     test.wants_peak = problem.wants_report
     if isinstance(solver, ExactCheck):
         solver.configure(test)

@@ -19,7 +19,6 @@ from ..errors import SolverError
 from ..numerics.equilibration import Matrix
 from ..numerics.kinds.improper import Split
 from ..numerics.kinds.pencil import SMALL_PENCIL, Pencil
-from ..numerics.kinds.realization import Realization
 from ..numerics.transforms import descriptor_cayley
 from ..results import Report
 from ..supply import IMPEDANCE, SCATTERING, PortSupply
@@ -163,6 +162,6 @@ class DescriptorCheck:
         if supply.allows(polynomial):
             return replace(report, stable=report.stable and not polynomial.visible)
         with checking.numerical_work(len(proper.A)):
-            found = bands(PassivityTest(Realization(proper), supply, supply.limit, self.tol), polynomial)
+            found = bands(PassivityTest.of(proper, supply, self.tol), polynomial)
         findings = {"passive": False, "stable": False, "peak_omega": np.inf, "residual": None}
         return supply.report(np.inf, bands=found, method="infinite pole", **findings)

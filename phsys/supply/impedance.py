@@ -29,9 +29,6 @@ class _Impedance(PortSupply):
         values, vectors = np.linalg.eigh(G + adjoint(G))
         return -values / 2, -vectors.swapaxes(1, 2), vectors.swapaxes(1, 2)
 
-    def values(self, G: Array) -> Array:
-        return -np.linalg.eigvalsh(G + adjoint(G)) / 2
-
     def largest(self, G: Array) -> Array:
         return -G[:, 0, 0].real if G.shape[1] == 1 else largest_eigenvalue(-G - adjoint(G)) / 2
 

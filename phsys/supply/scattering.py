@@ -27,9 +27,6 @@ class _Scattering(PortSupply):
         U, values, Vh = np.linalg.svd(G, full_matrices=False)
         return values, U.swapaxes(1, 2), Vh.conj()
 
-    def values(self, G: Array) -> Array:
-        return np.linalg.svd(G, compute_uv=False)
-
     def largest(self, G: Array) -> Array:
         outputs, inputs = G.shape[1:]
         if min(outputs, inputs) == 1:

@@ -31,7 +31,7 @@ class Blocks:
     """
 
     def __init__(self, A: Array) -> None:
-        self.scale = _balancing_scales(A)
+        self.scale = np.array([balancing_scale(block) for block in A])
         self.A = A * self.scale[:, None] / self.scale[:, :, None]
         poles, V = np.linalg.eig(self.A)
         self.poles, self.V = poles.astype(complex), V.astype(complex, copy=False)
@@ -276,14 +276,3 @@ class Eigendecomposition(Spectrum):
 
 def _frobenius(stack: Array) -> Array:
     return np.linalg.norm(stack, axis=(1, 2))[:, None]
-
-
-def _balancing_scales(A: Array) -> Array:
-    """Return the balancing of each matrix in a stack; a common-pole model repeats a few of them."""
-    if len(A) == 1:
-        return balancing_scale(A[0])[None]
-    known: dict[bytes, Array] = {}
-    for block in A:
-        if (key := block.tobytes()) not in known:
-            known[key] = balancing_scale(block)
-    return np.array([known[block.tobytes()] for block in A])

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..linalg import Array
@@ -10,6 +12,14 @@ from ..linalg import Array
 CHUNK = 2**21
 #: The residues are kept as matrices while they have at most this many entries in all.
 MAX_RESIDUES = 8 * CHUNK
+
+
+def in_chunks(function: Callable[[Array], Array], rows: Array, width: int) -> Array:
+    """Apply a function to some rows, a chunk at a time. Its work arrays have `width` entries for each row."""
+    step = max(CHUNK // max(width, 1), 1)
+    if len(rows) <= step:
+        return function(rows)
+    return np.concatenate([function(rows[start : start + step]) for start in range(0, len(rows), step)])
 
 
 class PartialFractions:

@@ -13,7 +13,7 @@ import scipy.linalg
 from ..linalg import EPS, Array
 from .axis import INFINITE
 from .eigen import Eigendecomposition
-from .partial_fractions import CHUNK, PartialFractions
+from .partial_fractions import PartialFractions, in_chunks
 
 #: Maps k frequencies in rad/s, infinity included, to a stack of k response matrices.
 Transfer = Callable[[Array], Array]
@@ -76,13 +76,9 @@ class Resolvent(Eigendecomposition):
                 return G.reshape(p, len(s), m).swapaxes(0, 1)
 
         def evaluate(omega: Array) -> Array:
-            step = max(1, CHUNK // width)
-            G = np.empty((len(omega), p, m), complex)
-            for start in range(0, len(omega), step):
-                G[start : start + step] = strictly_proper(self.axis.point(omega[start : start + step]))
+            G = in_chunks(strictly_proper, self.axis.point(omega), width)
             G[~self.axis.is_finite(omega)] = 0
-            G += D
-            return G
+            return G + D
 
         return evaluate
 
@@ -102,13 +98,10 @@ class Resolvent(Eigendecomposition):
             return quick
 
         def evaluate(omega: Array) -> Array:
-            parts = np.array_split(omega, 1 + len(omega) * B.size // CHUNK)
-            rows = [
-                self.refined_solve(np.repeat(part, m), np.tile(B.T, (len(part), 1))) @ C.T for part in parts
-            ]
-            return np.vstack(rows).reshape(len(omega), m, p).swapaxes(1, 2) + D
+            states = self.refined_solve(np.repeat(omega, m), np.tile(B.T, (len(omega), 1)))
+            return (states @ C.T).reshape(len(omega), m, p).swapaxes(1, 2) + D
 
-        return evaluate
+        return lambda omega: in_chunks(evaluate, omega, B.size)
 
     def _probe(self, quick: Transfer, B: Array, C: Array, D: Array) -> bool:
         """Return whether refinement changes nothing, at the sharpest poles and across the range."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..linalg import EPS, Array, norm, same
-from .partial_fractions import CHUNK, PartialFractions
+from .partial_fractions import PartialFractions, in_chunks
 from .resolvent import Resolvent, Transfer
 from .spectrum import Spectrum
 
@@ -49,15 +49,11 @@ class UpdatedResolvent(Resolvent):
         )
 
         def evaluate(omega: Array) -> Array:
-            G = np.empty((len(omega), p, m), complex)
-            for part in np.array_split(np.arange(len(omega)), 1 + len(omega) * fractions.width // CHUNK):
-                H = fractions.combination(self._diagonal(omega[part], fractions.poles))
-                G[part] = H[:, :p, :m] + H[:, :p, m:] @ np.linalg.solve(
-                    np.eye(rank) - H[:, p:, m:], H[:, p:, :m]
-                )
-            return G + D
+            H = fractions.combination(self._diagonal(omega, fractions.poles))
+            loop = np.linalg.solve(np.eye(rank) - H[:, p:, m:], H[:, p:, :m])
+            return H[:, :p, :m] + H[:, :p, m:] @ loop + D
 
-        return evaluate
+        return lambda omega: in_chunks(evaluate, omega, fractions.width)
 
     def rough_transfer(self, B: Array, C: Array, D: Array) -> Transfer:
         """Return the response with the poles moved to first order, and without their coupling.
@@ -67,15 +63,9 @@ class UpdatedResolvent(Resolvent):
         fractions = PartialFractions(self.poles, self.base.left @ B, C @ self.base.right)
 
         def evaluate(omega: Array) -> Array:
-            parts = np.array_split(omega, 1 + len(omega) * fractions.width // CHUNK)
-            return (
-                np.concatenate(
-                    [fractions.combination(self._diagonal(part, fractions.poles)) for part in parts]
-                )
-                + D
-            )
+            return fractions.combination(self._diagonal(omega, fractions.poles)) + D
 
-        return evaluate
+        return lambda omega: in_chunks(evaluate, omega, fractions.width)
 
     def solve(self, omega: Array, rows: Array, shift: Array | float = 0.0) -> Array:
         X, closed = self._closed_loop(omega, shift)
@@ -93,8 +83,7 @@ class UpdatedResolvent(Resolvent):
         """Return the diagonal of X, and ``I - R X L``, at each frequency."""
         _, first, place = np.unique(shift + self.axis.point(omega), return_index=True, return_inverse=True)
         weights = self._diagonal(omega, self._loop.poles, shift)[first]
-        parts = np.array_split(weights, 1 + len(weights) * self._loop.width // CHUNK)
-        loop = np.concatenate([self._loop.combination(part) for part in parts])[place]
+        loop = in_chunks(self._loop.combination, weights, self._loop.width)[place]
         return self._diagonal(omega, self.base.poles, shift), np.eye(len(self.R)) - loop
 
     def _diagonal(self, omega: Array, poles: Array, shift: Array | float = 0.0) -> Array:
