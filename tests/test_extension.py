@@ -78,6 +78,18 @@ def test_a_users_solver_and_metric_reach_the_papers_optimum(weights, best):
     assert fixed.correction.relative_error == pytest.approx(best, rel=1e-3)
 
 
+class Halving(NearestSolver):
+    def solve(self, problem):
+        A, B, C, D = problem.system
+        return Candidate((A, B, C / 2, D))
+
+
+def test_a_proposal_at_the_limit_is_moved_just_inside():
+    """Half of 2 / (s + 1) has a gain of exactly 1, which another program's rounding may call active."""
+    fixed = phsys.nearest_br(ct.ss(-1, 1, 2, 0), Halving())
+    assert 1 - 1e-7 < fixed.dcgain() < 1 - 1e-9
+
+
 def test_a_metric_that_no_solver_knows_names_the_ways_out():
     with pytest.raises(phsys.ModelError, match=r"Entrywise; derive it from phsys\.QuadraticMetric, or pass"):
         SMALL.nearest_br(metric=Entrywise(1.0))

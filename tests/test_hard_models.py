@@ -158,9 +158,9 @@ def test_forms_need_continuous_time(action):
 
 
 @pytest.mark.filterwarnings("ignore::phsys.PhsysWarning")
-@pytest.mark.parametrize("seed", range(4 * len(kinds.KINDS)))
+@pytest.mark.parametrize("seed", [*range(4 * len(kinds.KINDS)), 600095])
 def test_a_sample_of_the_soak(seed):
-    """Two of each kind in each sense."""
+    """Two of each kind in each sense, and one whose solver ends within rounding of the limit."""
     kinds.judge(kinds.draw(seed))
 
 

@@ -226,6 +226,7 @@ class _Search:
         """Return the nearest T that meets the cuts at a depth, and a bound on the squared error at none."""
         cuts = self.cuts
         # The depth is spread over the cuts at the same price: deeper where a value is cheap to lower.
+        # At one depth for all, the iterates of a measured splitter's fit do not converge in 500 rounds.
         cheapness, room = np.sqrt(np.diag(cuts.gram)), cuts.labels
         price = float(cuts.y @ (room * cheapness))
         spread = depth * cheapness * (cuts.y @ room) / price if price > 0 else depth
