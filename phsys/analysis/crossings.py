@@ -109,7 +109,7 @@ def _on_imaginary_axis(
         with np.errstate(all="ignore"):
             zeros = shift + 1 / np.linalg.eigvals(inverse)
         yield found(zeros, norm(pencil), norm(inverse), shift)
-    yield found(_eigenvalues(pencil, mass), norm(pencil))
+    yield found(_generalized_eigenvalues(pencil, mass), norm(pencil))
 
 
 def _on_circle(system: System, supply: Supply, level: float, size: float, axis: FrequencyAxis) -> Crossings:
@@ -119,11 +119,11 @@ def _on_circle(system: System, supply: Supply, level: float, size: float, axis: 
     eye, zero = np.eye(len(A)), np.zeros_like(A)
     pencil = np.block([[A, zero, B], [zero, eye, 0 * B], [xu.T, B.T, uu]])
     mass = np.block([[eye, zero, 0 * B], [xx, A.T, xu], [0 * B.T, 0 * B.T, 0 * uu]])
-    zeros = _eigenvalues(pencil, mass)
+    zeros = _generalized_eigenvalues(pencil, mass)
     omega = np.unique(abs(axis.image(zeros[np.isfinite(zeros)]).imag))
     return Crossings(omega, Realization(scaled, axis=axis), 1.0, gain, norm(pencil) + norm(mass))
 
 
 @np.errstate(all="ignore")
-def _eigenvalues(pencil: Array, mass: Array) -> Array:
+def _generalized_eigenvalues(pencil: Array, mass: Array) -> Array:
     return scipy.linalg.eigvals(pencil, mass, check_finite=False)

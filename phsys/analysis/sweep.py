@@ -195,6 +195,7 @@ class Sweep:
         return values, allowance
 
     def _measured_rows(self, omega: Array) -> Array:
+        """Return those two numbers as a row for each frequency."""
         G = self._response_near_level(omega)
         if not abs(G).max(initial=0) < INFINITE:
             raise np.linalg.LinAlgError("the response overflows")

@@ -41,13 +41,13 @@ def thermal_noise(system: System, supply: PortSupply) -> Noise:
     """Return a spectral factor of the loss of a stable, passive system, verified on samples."""
     # The loss has G G* where the supply rate has G* G, so the work is on the transpose.
     dual = system.transposed()
-    test = _test(dual, supply)
+    test = PassivityTest.of(dual, supply, 0.0)
     sizes = np.median(abs(test.response(test.samples[0]).diagonal(axis1=1, axis2=2)), axis=0)
     unit = np.sqrt(supply.port_sizes(sizes)[: len(sizes)])
     dual = scale_ports(dual, 1 / unit, 1 / unit)
-    peak = max(_test(dual, supply).sampled_peak[0], supply.limit)
+    peak = max(PassivityTest.of(dual, supply, 0.0).sampled_peak[0], supply.limit)
     for added in ADDED_LOSSES:
-        test = _test(supply.with_level(dual, peak + added, supply.limit), supply)
+        test = PassivityTest.of(supply.with_level(dual, peak + added, supply.limit), supply, 0.0)
         for P in _storages(test, supply):
             with suppress(np.linalg.LinAlgError):
                 K, M = _spectral_factor(test, P)
@@ -57,10 +57,6 @@ def thermal_noise(system: System, supply: PortSupply) -> Noise:
         "the model is passive, but no accurate spectral factor of its noise was found; "
         "correct it with a small margin, or write it without noise"
     )
-
-
-def _test(system: System, supply: PortSupply) -> PassivityTest:
-    return PassivityTest.of(system, supply, 0.0)
 
 
 def _storages(test: PassivityTest, supply: PortSupply) -> Iterator[Array]:

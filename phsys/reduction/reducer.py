@@ -111,7 +111,9 @@ def over_a_band(
 ) -> tuple[System, Reduction]:
     """Reduce any pencil over a band. `parts` is its split, if that is at hand."""
     pencil, structured = with_energy(pencil, Q, request.supply)
-    form = pencil if structured else parts and port_hamiltonian(parts, request, band[1])
+    form = pencil if structured else None
+    if form is None and parts is not None:
+        form = port_hamiltonian(parts, request, band[1])
     found = [_in_band(form or pencil, form is not None, request, band, parts)]
     # Two bases may be far nearer than a congruence, and a dense model can afford both. But they lose digits
     # of the reciprocity that a signature keeps exactly.

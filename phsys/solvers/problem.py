@@ -34,7 +34,7 @@ NOTICEABLE = 1e-6
 #: A rate of decay is met to this relative accuracy, so that a pole which is placed at it counts.
 DECAY_ACCURACY = 1e-12
 #: What a restarted problem takes over, so that nothing is computed twice.
-_SHARED = ("test", "_measure", "_last_exact_test")
+_SHARED = ("test", "_measure", "_last_exact_test", "_stable_starts")
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,7 +173,10 @@ class Problem:
         """
         if self.has_allowed_poles(self.test):
             return self.system
-        return self.system._replace(A=move_unstable_poles(self.system, mirror, self.axis, self.depth))
+        if mirror not in self._stable_starts:
+            A = move_unstable_poles(self.system, mirror, self.axis, self.depth)
+            self._stable_starts[mirror] = self.system._replace(A=A)
+        return self._stable_starts[mirror]
 
     def safe_level(self, test: PassivityTest, share: float = 1.0) -> float:
         """Return the level to aim at, so that rounding cannot lift a model like this one over `level`."""
@@ -196,6 +199,10 @@ class Problem:
     @cached_property
     def _measure(self) -> Measure:
         return self.metric.measure(self.test)
+
+    @cached_property
+    def _stable_starts(self) -> dict[bool, System]:
+        return {}
 
     @cached_property
     def _last_exact_test(self) -> list[PassivityTest]:

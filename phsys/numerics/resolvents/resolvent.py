@@ -78,7 +78,8 @@ class Resolvent(Eigendecomposition):
         def evaluate(omega: Array) -> Array:
             G = in_chunks(strictly_proper, self.axis.point(omega), width)
             G[~self.axis.is_finite(omega)] = 0
-            return G + D
+            G += D
+            return G
 
         return evaluate
 
