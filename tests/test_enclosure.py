@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import phsys
 from phsys import inputs
-from phsys.analysis import enclosure, passivity, sweep
+from phsys.analysis import enclosure, levels, sweep
 from phsys.numerics.kinds.realization import Realization
 from phsys.numerics.linalg import sharp_product
 from phsys.numerics.resolvents import eigen, update
@@ -136,7 +136,7 @@ def test_a_common_pole_model_never_costs_n_cubed(metric, request):
     model = phsys.rf.from_vector_fit(generators.vector_fit(6, 20, 0, 1.03))
     with pytest.MonkeyPatch.context() as patch:
         request.getfixturevalue("_nothing_cubic")
-        patch.setattr(passivity, "crossings", lambda *_: pytest.fail("crossings"))
+        patch.setattr(levels, "crossings", lambda *_: pytest.fail("crossings"))
         fixed = model.nearest_br(metric=metric)
         phsys.correction_plot(fixed)
     assert fixed.correction.report.method == "enclosure"

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..analysis.passivity import FEW_PORTS
+from ..analysis.levels import FEW_PORTS
 from ..analysis.peaks import AROUND_POLE, climb, distinct
 from ..numerics.linalg import EPS, Array, adjoint
 from ..supply import SCATTERING

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar
 
-from ...analysis.passivity import METHODS, PassivityTest
+from ...analysis.levels import METHODS
+from ...analysis.passivity import PassivityTest
 from ...forms.candidates import storage_candidates
 from ...forms.verification import EXACT, Form
 from ..check_problem import Certificate, CheckProblem, CheckSolver
