@@ -146,6 +146,18 @@ def test_the_step_response_is_that_of_a_simulation(omega, denominator):
     assert step[-1] == pytest.approx(plant.dcgain(), abs=0.01)
 
 
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e9])
+@pytest.mark.parametrize("fit", [phsys.fit_pr, phsys.fit_stable])
+def test_the_step_of_an_inductor_is_the_slope_of_the_edge(fit, unit):
+    """Its fit has a pole many decades above the band."""
+    omega, sigma = np.geomspace(1e-2, 1e2, 100), 3 / 1e2
+    model = fit((unit * omega, 1 + 1j * omega))
+    time, step = phsys.fit_plot(model, kind="step").lines[0, 0][0].get_data()
+    x = unit * time / sigma
+    slope = np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi) / sigma
+    assert step == pytest.approx(scipy.special.ndtr(x) + slope, abs=0.01)
+
+
 def test_a_step_says_where_it_rests_on_no_data():
     plot = phsys.fit_plot(phsys.rf.fit(skrf.data.ring_slot, 6), kind="step")
     assert "extrapolated below 75 GHz" in plot.legend.get_texts()[0].get_text()

@@ -9,7 +9,7 @@ import control
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
-from scipy.special import log_ndtr, ndtr, ndtri
+from scipy.special import erfcx, ndtr, ndtri
 
 from .. import inputs
 from ..analysis.peaks import frequency_grid
@@ -207,9 +207,8 @@ def _times(sigma: float, end: float) -> Array:
 def _steps(model: Realization, entries: list[tuple[int, int]], sigma: float, time: Array) -> Array:
     """Return a row for each entry: its response to the edge ``Phi(t / sigma)``, the normal distribution.
 
-    Convolving the step response of ``r / (s - p)`` with the Gaussian gives ::
-
-        r / p  (exp(p t + (p sigma)^2 / 2) Phi(t / sigma + p sigma) - Phi(t / sigma))
+    The step response of ``r / (s - p)`` is ``r / p (exp(p t) - 1)`` from the time 0 on. Each of its two terms
+    is convolved with the Gaussian.
     """
     _, B, C, D = model.system
     modes, (outputs, sources) = model.resolvent, np.transpose(entries)
@@ -218,9 +217,22 @@ def _steps(model: Realization, entries: list[tuple[int, int]], sigma: float, tim
     steps = np.outer(D[outputs, sources], edge)
     for pole in np.unique(modes.poles):
         residue = residues[:, modes.poles == pole].sum(axis=1)
-        mode = np.exp(pole * time + (pole * sigma) ** 2 / 2 + log_ndtr(time / sigma + pole * sigma))
-        steps += np.outer(residue / pole, mode - edge).real
+        steps += np.outer(residue / pole, _smoothed_mode(pole * sigma, time / sigma) - edge).real
     return steps
+
+
+def _smoothed_mode(p: complex, t: Array) -> Array:
+    """Return ``exp(p t + p^2 / 2) Phi(t + p)``: the mode ``exp(p t)``, convolved with the normal density.
+
+    For a fast pole one factor is huge and the other minute. Their exponents cancel without rounding in
+    ``Phi(z) = exp(-z^2 / 2) erfcx(-z / sqrt 2) / 2``. That erfcx is bounded for ``Re z <= 0``; elsewhere
+    ``Phi(z) = 1 - Phi(-z)``.
+    """
+    z = t + p
+    late = z.real > 0
+    mode = np.exp(-(t**2) / 2) * erfcx(np.where(late, z, -z) / np.sqrt(2)) / 2
+    mode[late] = np.exp(p * t[late] + p**2 / 2) - mode[late]
+    return mode
 
 
 def _name(fit: Fit, i: int, j: int, kind: str) -> str:
