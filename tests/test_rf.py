@@ -22,6 +22,14 @@ def samples(vf, f):
     return np.array([[vf.get_model_response(i, j, f) for j in ports] for i in ports]).transpose(2, 0, 1)
 
 
+def test_a_correction_that_stops_short_is_not_blamed_on_the_data():
+    hasty = phsys.solvers.CuttingPlane(max_iterations=1)
+    assert rf.fit(skrf.data.ring_slot, tol=3e-7).fit.rms_error <= 3e-7
+    with pytest.warns(phsys.PhsysWarning, match="misses tol"):
+        model = rf.fit(skrf.data.ring_slot, tol=3e-7, solver=hasty)
+    assert "stopped at its iteration limit" in model.fit.cause
+
+
 def test_model_of_a_fit_has_its_response():
     vf = generators.vector_fit(2, 6, 0, 1.1, reciprocal=False)
     vf.poles[0], vf.residues[:, 0] = vf.poles[0].real, vf.residues[:, 0].real

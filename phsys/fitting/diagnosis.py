@@ -11,7 +11,7 @@ from .. import alerts
 from ..numerics.linalg import Array, norm
 from ..numerics.optimizers.order_search import LOOK_AHEAD
 from ..numerics.rational.common_pole import order_of
-from ..results import Fit, Status
+from ..results import Correction, Fit, Status
 from ..solvers.correcting import warn_of_limit
 from ..solvers.problem import NOTICEABLE
 from .finish import Outcome
@@ -141,6 +141,8 @@ def _cause(problem: FitProblem, stages: Stages, outcome: Outcome, status: Status
         return f"the margin keeps any model {problem.floor:.3g} away; try a smaller margin"
     if request.metric is not None and min(stage.error for stage in stages.values()) < explained:
         return "the metric of the correction is not the error against the data"
+    if request.metric is None and _stopped_short(outcome.correction, explained):
+        return "the last correction stopped at its iteration limit, far above its lower bound"
     if request.order is not None and _more_poles_help(problem, stages[max(stages)], explained):
         needs = f", and the delay alone needs {delay}" * (delay > request.order)
         return f"order={request.order} is too low{needs}; leave the order to be found"
@@ -177,6 +179,13 @@ def _data_cause(problem: FitProblem, stages: Stages, outcome: Outcome) -> str:
         f"the search failed: up to {max(stages)} poles did no better, although the residual is not white "
         "noise; try another order"
     )
+
+
+def _stopped_short(correction: Correction | None, error: float) -> bool:
+    """Return whether a correction ran out of iterations while its bound still allowed some smaller error."""
+    if correction is None or correction.lower_bound is None:
+        return False
+    return correction.status is Status.ITERATION_LIMIT and correction.lower_bound < error
 
 
 def _dc_is_outlier(samples: Samples) -> bool:
