@@ -146,12 +146,12 @@ def pole_rows(correction: Correction) -> Rows:
     return [("slowest pole", f"{place}; decay= sets a least rate of decay")]
 
 
-def index_text(index: Index) -> str:
+def index_text(index: Index, Hz: bool = False) -> str:
     """Write an index with its frequency."""
     where = (
         ", since the stability that it needs fails"
         if np.isnan(index.omega)
-        else f" at {frequency_text(index.omega)}"
+        else f" at {frequency_text(index.omega, Hz)}"
     )
     return f"{index.value:.6g}{where}"
 

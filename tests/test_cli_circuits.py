@@ -1,6 +1,7 @@
 """The command on netlists and on nodal equations."""
 
 import json
+import re
 from pathlib import Path
 
 import control as ct
@@ -42,6 +43,18 @@ def test_a_reduced_netlist_stands_for_its_source(parameters, between, capsys):
     assert "inputs for currents" not in capsys.readouterr().err
 
 
+def test_a_netlist_is_reported_in_hertz(capsys):
+    Path("trap.cir").write_text(".subckt trap a\nR1 a b 2\nL1 b c 10n\nC1 c 0 10p\nR2 a 0 50\n.ends")
+    resonance = 1 / (2 * np.pi * np.sqrt(10e-9 * 10e-12))
+    assert run("check trap.cir --indices --json") == 0
+    (row,) = json.loads(capsys.readouterr().out)
+    assert row["unit"] == "Hz"
+    assert row["peak_frequency"] == pytest.approx(resonance, rel=1e-3)
+    assert row["indices"]["input"]["frequency"] == pytest.approx(resonance, rel=1e-3)
+    assert run("check trap.cir --indices") == 0
+    assert capsys.readouterr().out.count("at 503.3 MHz") == 2
+
+
 def test_each_file_of_a_batch_takes_its_own_flags():
     flags = "--net *1 --subcircuit line --ports n0,n3 n7 --parameters Y --measure gain --no-keep-dc"
     assert run(f"reduce line.cir chip.spef -o out --tol 1e-4 --band 1e8 1e10 {flags}") == 0
@@ -64,7 +77,7 @@ def test_advice_is_given_in_flags(words, advice, capsys):
 
 
 @pytest.mark.parametrize("reference_pin", [False, True])
-def test_a_macromodel_is_corrected_from_netlist_to_netlist(reference_pin):
+def test_a_macromodel_is_corrected_from_netlist_to_netlist(reference_pin, capsys):
     model = ct.ss([[-1e8, 1e9], [-1e9, -1e8]], [[1e8], [0]], [[2.04, 0]], 0, inputs=["in"])
     with pytest.warns(phsys.PhsysWarning, match="not passive"):
         phsys.rf.write_spice(model, "part.lib", "Part", reference_pin=reference_pin)
@@ -73,6 +86,9 @@ def test_a_macromodel_is_corrected_from_netlist_to_netlist(reference_pin):
         0,
         0,
     ]
+    assert float(re.findall(r"before \(at (\S+) MHz", capsys.readouterr().out)[0]) == pytest.approx(
+        159.2, abs=1
+    )
     assert f".SUBCKT Part in{' ref' * reference_pin}\n" in Path("new.lib").read_text()
     s = 1j * np.geomspace(1e7, 1e11, 401)
     Z = phsys.load("new.lib")(s)

@@ -54,6 +54,11 @@ class Job(NamedTuple):
     #: Why the job must not run.
     refusal: str | None = None
 
+    @property
+    def in_hertz(self) -> bool:
+        """Whether the source is of a kind whose users count in Hz: Touchstone data, or a netlist."""
+        return is_touchstone(self.source) or bool(io.netlist_kind(self.source))
+
 
 class Outcome(NamedTuple):
     """A job's exit status, and its result as text and for JSON."""
@@ -77,7 +82,7 @@ def check(job: Job, options: Namespace) -> Outcome:
             tol=options.tol
         )
         indices = {kind: model.passivity_index(kind) for kind in KINDS if options.indices}
-    unit = 2 * np.pi if sampled else 1.0
+    unit = 2 * np.pi if job.in_hertz else 1.0
     extreme = report._extreme
     record: dict[str, Any] = {
         "passive": report.passive,
@@ -85,17 +90,17 @@ def check(job: Job, options: Namespace) -> Outcome:
         extreme: _json_number(getattr(report, extreme)),
         "peak_frequency": _json_number(report.peak_omega / unit),
         "bands": [[_json_number(edge / unit) for edge in band] for band in report.bands],
-        "unit": "Hz" if sampled else "rad/s",
+        "unit": "Hz" if job.in_hertz else "rad/s",
     }
     if report.sampled:
         record["sampled"] = True
     if indices:
         record["indices"] = {
-            kind: {"value": _json_number(one.value), "frequency": _json_number(one.omega)}
+            kind: {"value": _json_number(one.value), "frequency": _json_number(one.omega / unit)}
             for kind, one in indices.items()
         }
-    title, rows = report_table(report, Hz=sampled)
-    rows += [(f"{kind} index", index_text(one)) for kind, one in indices.items()]
+    title, rows = report_table(report, job.in_hertz)
+    rows += [(f"{kind} index", index_text(one, job.in_hertz)) for kind, one in indices.items()]
     return Outcome(0 if report.passive else 1, as_text(title, rows), record)
 
 
@@ -135,7 +140,7 @@ def fix(job: Job, options: Namespace) -> Outcome:
         metric = metric or own_response(active._split.proper, bool(options.keep_dc), float(model.dt or 0))
         fixed = nearest(metric=metric, decay=options.decay, **settings)
     text = _describe(fixed, job)
-    draw = partial(fit_plot if sampled else correction_plot, fixed, Hz=sampled)
+    draw = partial(fit_plot if sampled else correction_plot, fixed, Hz=job.in_hertz)
     write_outputs(job, options, fixed if spice else _to_store(fixed), draw, model, parameters)
     return Outcome(0, text, {})
 
@@ -229,7 +234,7 @@ def _describe(fixed: Any, job: Job) -> str:
         (label, before), (_, after) = extreme_row(correction.report, peak), extreme_row(correction.report)
         title, where = (
             correction_table(correction)[0],
-            frequency_text(omega) + ", not stable" * (not correction.original_stable),
+            frequency_text(omega, job.in_hertz) + ", not stable" * (not correction.original_stable),
         )
         rows = [(label, f"{before} before (at {where}), {after} after")]
         rows.append(("change", f"at most {correction.response_change:.3g} in the response"))
