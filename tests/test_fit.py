@@ -208,6 +208,19 @@ def test_a_poor_fit_names_its_cause(data, options, cause):
     assert truth.peak_gain(model) <= 1 - options.get("margin", 0) + 1e-10
 
 
+@pytest.mark.filterwarnings("ignore::phsys.PhsysWarning")
+@pytest.mark.parametrize(
+    "value", [[[0.3, 0.01], [0.01, 1.2]], [[0.3, 0.02], [0.01, 1.2]], [[0.3, 0.02, 0.1], [0.01, 1.2, 0.05]]]
+)
+def test_an_active_constant_is_corrected_in_the_weights_of_its_entries(value):
+    value = np.array(value)
+    model = phsys.fit_br((OMEGA, np.tile(value, (len(OMEGA), 1, 1))), weights="entries")
+    D = cp.Variable(value.shape)
+    least = cp.Problem(cp.Minimize(cp.norm(D / value - 1, "fro")), [cp.sigma_max(D) <= 1]).solve()
+    assert model.nstates == 0
+    assert np.linalg.norm(model.D / value - 1) == pytest.approx(least, rel=0.01)
+
+
 def test_a_failed_correction_goes_on_to_another_order(monkeypatch):
     calls, corrected = [], fitter.finished
 

@@ -69,8 +69,6 @@ class DataError(Response):
 
     def quadratic(self, given: PassivityTest) -> Quadratic:
         plain, scale = super().quadratic(given), self.basis.scale[:, None]
-        if len(plain.goal) < len(scale):  # a constant has one row for each output, and no weights on entries
-            return plain._replace(row_weights=scale.min())
         rest = self._rms(given.response(self.omega) - self.target) ** 2 - norm(scale * plain.goal) ** 2
         return plain._replace(row_weights=scale, rest=max(rest, 0.0))
 

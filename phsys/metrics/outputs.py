@@ -21,6 +21,7 @@ class OutputSpace:
 
     A common-pole fit drives the same few states from each input. It is folded into one such block
     with a row of T for each entry of G, which divides the work by the square of the number of ports.
+    A constant is such a fit too, with no poles.
     """
 
     def __init__(self, system: System, resolvent: Resolvent | None = None, fold: bool = True) -> None:
@@ -91,12 +92,12 @@ def _copies(system: System, operator: Any) -> Array | None:
     """Return the states that each input drives, if these form equal and separate blocks. `operator` is A."""
     A, B, _, _ = system
     n, m = B.shape
-    if m == 1 or not n or n % m or (np.count_nonzero(B, axis=1) > 1).any():
+    if m == 1 or n % m or (np.count_nonzero(B, axis=1) > 1).any():
         return None
     groups = coupled_groups(scipy.sparse.block_array([[pattern(operator), pattern(B)], [pattern(B.T), None]]))
     members = groups[n:, None] == groups[:n]
     if not (np.all(members.sum(axis=0) == 1) and np.all(members.sum(axis=1) == n // m)):
         return None
-    states = members.nonzero()[1].reshape(m, -1)
+    states = members.nonzero()[1].reshape(m, n // m)
     blocks, drives = A[states[:, :, None], states[:, None]], B[states, np.arange(m)[:, None]]
     return states if np.all(blocks == blocks[0]) and np.all(drives == drives[0]) else None
