@@ -13,10 +13,10 @@ from pathlib import Path
 from .. import alerts, inputs
 from ..errors import ModelError, PhsysError
 from ..files import one_line
-from ..io import netlist_kind
-from ..rf.touchstone import is_touchstone, stem_of
+from ..rf.touchstone import stem_of
 from .commands import OUTPUT_SUFFIXES, Job, Outcome, check, fix
 from .flags import with_flags
+from .loading import is_data_or_netlist
 from .reduce import reduce
 
 
@@ -97,7 +97,7 @@ def _plan(options: Namespace) -> list[Job]:
     if options.time_limit is not None:
         inputs.number(options.time_limit, "--time-limit")
     sources = [Path(name).absolute() for name in options.files]
-    usual = [".sp" if is_touchstone(one) or netlist_kind(one) else one.suffix.lower() for one in sources]
+    usual = [".sp" if is_data_or_netlist(one) else one.suffix.lower() for one in sources]
     suffixes = [f".{options.format}" if options.format else suffix for suffix in usual]
     outputs = _targets(options.output, "-o", sources, suffixes)
     plots = _targets(options.plot, "--plot", sources, [".png"] * len(sources)) if options.plot else []

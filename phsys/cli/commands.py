@@ -38,7 +38,7 @@ from ..rf.fitting import network_of
 from ..rf.network import sampled_report
 from ..rf.touchstone import is_touchstone, stem_of
 from .flags import with_flags
-from .loading import load
+from .loading import is_data_or_netlist, load
 
 OUTPUT_SUFFIXES = (*io.SUFFIXES, *SPICE_SUFFIXES)
 PLOT_SUFFIXES = (".png", ".pdf", ".svg")
@@ -57,7 +57,7 @@ class Job(NamedTuple):
     @property
     def in_hertz(self) -> bool:
         """Whether the source is of a kind whose users count in Hz: Touchstone data, or a netlist."""
-        return is_touchstone(self.source) or bool(io.netlist_kind(self.source))
+        return is_data_or_netlist(self.source)
 
 
 class Outcome(NamedTuple):
@@ -192,7 +192,7 @@ def _to_store(fixed: Any) -> Model:
 
 
 def _is_sampled(source: Path) -> bool:
-    if not (is_touchstone(source) or io.netlist_kind(source) or source.suffix.lower() in io.SUFFIXES):
+    if not (is_data_or_netlist(source) or source.suffix.lower() in io.SUFFIXES):
         source.stat()  # a missing file is the likelier cause
         raise ModelError(
             f"the suffix {source.suffix!r} is unknown; "

@@ -9,6 +9,12 @@ from .. import io
 from ..analysis.descriptor.structure import is_nodal
 from ..errors import ModelError
 from ..models import Descriptor, Model, PHSystem
+from ..rf.touchstone import is_touchstone
+
+
+def is_data_or_netlist(source: Path) -> bool:
+    """Tell by its suffix whether a file describes a device without giving its matrices."""
+    return is_touchstone(source) or bool(io.netlist_kind(source))
 
 
 def load(source: Path, options: Namespace) -> tuple[Model | Descriptor, str | None]:
